@@ -1,0 +1,1 @@
+"""Learned defenders, their training, and the benchmark."""

@@ -1,0 +1,1 @@
+"""Scripted defenders, and adversaries that look for a defender's worst case."""

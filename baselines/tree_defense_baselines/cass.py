@@ -1,0 +1,82 @@
+"""The paper's Compare and Subtree Sweep (Algorithm 2)."""
+
+import math
+from collections import Counter
+from functools import lru_cache
+
+from tree_defense_baselines.tour import Tour
+from tree_defense_gym import InputError, Scenario, View
+from tree_defense_gym.errors import whole
+from tree_defense_gym.kernels.records import TIE, WAIT
+from tree_defense_gym.limits import MAX_DEPTH
+from tree_defense_gym.tree import Tree
+
+
+class CompareAndSubtreeSweep:
+    """From the root, sweeps the subtree with most intruders in the outer half of their way.
+
+    Args:
+        sweep_depth: How far from the root the subtrees begin (the paper's s), from 1 to ρ.
+    """
+
+    def __init__(self, sweep_depth: int = 1) -> None:
+        self.sweep_depth = whole("sweep_depth", sweep_depth, 1, MAX_DEPTH)
+
+    def reset(self, scenario: Scenario) -> None:
+        """Wait at the root for the first intruder."""
+        if self.sweep_depth > max(scenario.perimeter_depth, 1):
+            raise InputError(
+                f"sweep_depth ({self.sweep_depth}) must be at most "
+                f"perimeter_depth ({scenario.perimeter_depth:g})"
+            )
+        self._scenario = scenario
+        self._start = math.inf
+        self._tour = Tour(0)
+        self._sweeping = False
+
+    def act(self, view: View) -> int:
+        """Wait out the first wait, then sweep one subtree after another."""
+        if self._start == math.inf and (intruders := view.intruders):
+            self._start = intruders[0].released + _first_wait(self._scenario, self.sweep_depth)
+        # Start at the last decision that is not after the end of the wait.
+        if view.time + self._scenario.dt <= self._start + TIE:
+            return WAIT
+        action = self._tour.act(view) if self._sweeping else WAIT
+        if action == WAIT:
+            self._tour, self._sweeping = Tour(self._fullest_subtree(view)), True
+            action = self._tour.act(view)
+        return action
+
+    def _fullest_subtree(self, view: View) -> int:
+        tree = self._scenario.tree
+        counts = Counter({_top(tree, 0, self.sweep_depth): 0})
+        for intruder in view.intruders:
+            if intruder.time_left >= view.time - intruder.released - 2 * TIE:
+                counts[_top(tree, intruder.leaf, self.sweep_depth)] += intruder.count
+        return max(counts, key=lambda top: (counts[top], -tree.leaves(top).start))
+
+
+def _top(tree: Tree, leaf: int, sweep_depth: int) -> int:
+    """The root of a leaf's subtree: its first vertex that deep, or its gate if that is sooner."""
+    vertex = tree.gate(leaf)
+    while tree.depth(tree.parent(vertex)) >= sweep_depth:
+        vertex = tree.parent(vertex)
+    return vertex
+
+
+@lru_cache(maxsize=8)
+def _first_wait(scenario: Scenario, sweep_depth: int) -> float:
+    """The longest epoch plus 2/(δ − 1), which is the paper's wait as printed."""
+    tree, branching = scenario.tree, scenario.branching
+    if scenario.is_full:
+        return float(2 * (sweep_depth + branching ** (scenario.depth - sweep_depth + 1) / (branching - 1) - 1))
+    longest = 0.0
+    for top in {_top(tree, leaf, sweep_depth) for leaf in range(scenario.leaves)}:
+        length, stack = tree.depth(top), [top]
+        while stack:
+            vertex = stack.pop()
+            below = [child for child in tree.children(vertex) if tree.leaves(child)]
+            length += sum(tree.depth(child) - tree.depth(vertex) for child in below)
+            stack += below
+        longest = max(longest, length)
+    return 2 * longest + 2 / max(branching - 1, 1)

@@ -1,0 +1,34 @@
+"""The depth-first tour that Sweep and CaSS both walk."""
+
+from tree_defense_gym import View
+from tree_defense_gym.kernels.records import WAIT
+from tree_defense_gym.tree import Tree
+
+
+def next_on_tour(tree: Tree, top: int, vertex: int, came_from: int) -> int:
+    """The next vertex of the leftmost-first tour below `top`, or -1 when it is complete.
+
+    Branches of a map that hold no entrance are left out.
+    """
+    children = tree.children(vertex)
+    first = came_from + 1 if came_from in children else children.start
+    for child in range(first, children.stop):
+        if tree.leaves(child):
+            return child
+    return -1 if vertex == top else tree.parent(vertex)
+
+
+class Tour:
+    """Walks to `top`, round its subtree leftmost first, and back to the root."""
+
+    def __init__(self, top: int) -> None:
+        self._top, self._goal, self._came_from, self._returning = top, top, -1, False
+
+    def act(self, view: View) -> int:
+        """The next move; `WAIT` once the defender is back at the root."""
+        action = view.toward(self._goal)
+        if action != WAIT or self._returning:
+            return action
+        goal = next_on_tour(view.scenario.tree, self._top, self._goal, self._came_from)
+        self._came_from, self._goal, self._returning = self._goal, max(goal, 0), goal < 0
+        return view.toward(self._goal)

@@ -1,0 +1,1 @@
+"""The `tree-defense` command: argument handling only."""

@@ -1,0 +1,31 @@
+"""Perimeter defense on trees. Importing this package registers its Gymnasium environments."""
+
+from tree_defense_gym.envs.presets import register_environments
+from tree_defense_gym.errors import InputError
+from tree_defense_gym.optimum import Optimum, solve_offline
+from tree_defense_gym.policy import Policy, make_policy
+from tree_defense_gym.ratio import ratio
+from tree_defense_gym.route import Plan
+from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.schedule import Release, Schedule
+from tree_defense_gym.simulate import Rollout, rollout
+from tree_defense_gym.view import Intruder, View
+
+__all__ = [
+    "InputError",
+    "Intruder",
+    "Optimum",
+    "Plan",
+    "Policy",
+    "Release",
+    "Rollout",
+    "Scenario",
+    "Schedule",
+    "View",
+    "make_policy",
+    "ratio",
+    "rollout",
+    "solve_offline",
+]
+
+register_environments()

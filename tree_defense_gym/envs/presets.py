@@ -1,0 +1,40 @@
+"""The registered environment ids."""
+
+from typing import Any
+
+import gymnasium
+
+
+def _tree(depth: int, branching: int, perimeter_depth: int, speed: str) -> dict[str, Any]:
+    shape = {"depth": depth, "branching": branching, "perimeter_depth": perimeter_depth}
+    return shape | {"speed": speed}
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "TreeDefense-v0": {},
+    "TreeDefenseSweepRegime-v0": _tree(2, 2, 1, "1/11"),
+    "TreeDefenseCassRegime-v0": _tree(3, 2, 1, "1/16"),
+    "TreeDefenseSapRegime-v0": _tree(4, 2, 2, "1/6"),
+    "TreeDefenseOpenGap-v0": _tree(3, 2, 1, "2/5"),
+    "TreeDefenseThreeHalvesLimit-v0": _tree(3, 3, 1, "2/5"),
+    "TreeDefenseTwoLimit-v0": _tree(3, 2, 1, "2/3"),
+    "TreeDefenseNoFiniteRatio-v0": _tree(3, 2, 2, "1/2"),
+    "TreeDefenseLargeTree-v0": _tree(8, 2, 2, "1/4"),
+}
+"""Each defender id's scenario arguments. Arrivals and horizon are the defaults in all."""
+
+
+def register_environments() -> None:
+    """Register every id, once."""
+    if "TreeDefense-v0" in gymnasium.registry:
+        return
+    for name, scenario in PRESETS.items():
+        gymnasium.register(
+            name,
+            entry_point="tree_defense_gym.envs.defender:TreeDefenseEnv",
+            vector_entry_point="tree_defense_gym.envs.vector:TreeDefenseVectorEnv",
+            kwargs=scenario,
+        )
+    gymnasium.register(
+        "TreeDefenseAdversary-v0", entry_point="tree_defense_gym.envs.adversary:AdversaryEnv"
+    )

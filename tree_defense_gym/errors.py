@@ -1,0 +1,70 @@
+"""The one error for bad input, and the checks that raise it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """Something given to the project is wrong. The message names the cause and the fix."""
+
+
+def _number(value: object) -> float:
+    """`value` as a float, or NaN if it is not a real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, int | float | numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+
+
+def whole(name: str, value: object, low: int, high: int) -> int:
+    """`value` as an int in [low, high]. 3.0 counts as whole."""
+    if type(value) is int and low <= value <= high:
+        return value
+    number = _number(value)
+    if not (low <= number <= high and number.is_integer()):
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
+    return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+
+def real(name: str, value: object, low: float, high: float, *, above: bool = False) -> float:
+    """`value` as a float in [low, high], or in (low, high] if it must be `above` low."""
+    number = _number(value)
+    if not low <= number <= high or (above and number == low):
+        span = f"above {low:,.10g} and at most" if above else f"from {low:,.10g} to"
+        raise InputError(f"{name} must be a number {span} {high:,.10g}, not {value!r}")
+    return number
+
+
+def fraction(name: str, value: object) -> Fraction:
+    """`value` exactly. A float that is the nearest to a simple fraction means that fraction."""
+    if isinstance(value, Fraction):
+        return value
+    try:
+        # Exponents go through float, since Fraction would expand "1e999999999".
+        if isinstance(value, str) and "e" not in value.lower():
+            return Fraction(value.replace(" ", ""))
+        number = float(value) if isinstance(value, str) else _number(value)
+        simple = Fraction(number).limit_denominator(10**12)
+        return simple if float(simple) == number else Fraction(number)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise InputError(
+            f"{name} must be a number or a fraction such as 0.25 or '1/4', not {value!r}"
+        ) from None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f"did you mean {close[0]!r}? " if close else ""
+    listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+    return InputError(f"unknown {kind} {name!r}; {hint}choose from: {listed or '(there are none)'}")

@@ -1,0 +1,1 @@
+"""Compiled code: pure functions over plain arrays. Callers validate; nothing here does."""

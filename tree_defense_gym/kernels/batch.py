@@ -1,0 +1,59 @@
+"""Entry point for many episodes side by side."""
+
+from typing import NamedTuple
+
+from tree_defense_gym.kernels.draws import GIVEN, draw
+from tree_defense_gym.kernels.dynamics import begin, is_over, step
+from tree_defense_gym.kernels.jit import kernel
+from tree_defense_gym.kernels.observation import observe
+from tree_defense_gym.kernels.records import Array, World
+
+PLAYING, ENDED, LOADED = 0, 1, 2
+"""`state.ended`. An ended episode draws its next schedule; a loaded one has been given it."""
+
+
+class Batch(NamedTuple):
+    """The episodes, one row each, and the settings that they share."""
+
+    states: Array
+    releases: Array
+    process: Array
+    mode: int
+    loss_penalty: float
+    step_limit: int
+
+
+class Outputs(NamedTuple):
+    """What a step reports, one row per episode."""
+
+    observations: Array
+    rewards: Array
+    terminated: Array
+    truncated: Array
+    time: Array
+    captured: Array
+    lost: Array
+
+
+@kernel
+def advance_batch(
+    world: World, batch: Batch, actions: Array, out: Outputs, first: int, end: int
+) -> None:
+    """Step episodes `first` to `end`, restarting those that ended. With no actions, only restart."""
+    process = batch.process[0]
+    for i in range(first, end):
+        state, releases = batch.states[i], batch.releases[i]
+        reward, terminated, truncated = 0.0, False, False
+        if state.ended != PLAYING:
+            if state.ended == ENDED and process.kind != GIVEN:
+                state.size, state.horizon = draw(world, process, state, releases), process.horizon
+            begin(world, state, releases, state.size, state.horizon)
+        elif len(actions):
+            captured, lost = state.captured, state.lost
+            step(world, state, releases, actions[i])
+            reward = (state.captured - captured) - batch.loss_penalty * (state.lost - lost)
+            terminated, truncated = is_over(state), state.steps >= batch.step_limit
+            state.ended = terminated | truncated
+        observe(world, state, releases, batch.mode, out.observations[i])
+        out.rewards[i], out.terminated[i], out.truncated[i] = reward, terminated, truncated
+        out.time[i], out.captured[i], out.lost[i] = state.time, state.captured, state.lost

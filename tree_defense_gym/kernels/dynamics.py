@@ -1,0 +1,120 @@
+"""The rules: motion, capture and loss, in closed form."""
+
+import numpy as np
+
+from tree_defense_gym.kernels.geometry import fork_depth, is_below
+from tree_defense_gym.kernels.jit import inline
+from tree_defense_gym.kernels.records import DOWN, TIE, UP, WAIT, Array, Record, World
+
+
+@inline
+def begin(world: World, state: Record, releases: Array, size: int, horizon: float) -> None:
+    """Start an episode on the first `size` of `releases`, which are sorted by time."""
+    state.time = state.depth = 0.0
+    state.steps = state.captured = state.lost = 0
+    state.vertex = state.above = state.first_live = state.first_pending = state.ended = 0
+    state.size = size
+    state.horizon = horizon
+    _admit(world, state, releases, np.uint32(0), 0.0)
+
+
+@inline
+def step(world: World, state: Record, releases: Array, action: int) -> None:
+    """Play one decision step."""
+    edge, heading = move(world, state, action)
+    state.steps += 1
+    time = state.steps / world.steps_per_unit
+    depth = world.vertices[state.vertex].depth - state.above / world.steps_per_unit
+    travel(world, state, releases, edge, heading, time, depth)
+
+
+@inline
+def move(world: World, state: Record, action: int) -> tuple[int, float]:
+    """Update the defender's vertex; return the edge that it uses and its velocity there."""
+    here = world.vertices[state.vertex]
+    in_edge = state.above > 0
+    up = (action == UP) & (state.vertex != 0)
+    enters = (action >= DOWN) & (action - DOWN < here.children) & (not in_edge)
+    down = enters | ((action >= DOWN) & in_edge)
+    edge = np.uint32(state.vertex + enters * (here.first_child + action - DOWN - state.vertex))
+    lower = world.vertices[edge]
+    above = state.above + enters * lower.steps + up - down
+    arrives = up & (above == lower.steps)
+    state.vertex = lower.parent if arrives else edge
+    state.above = 0 if arrives else above
+    return edge, float(down - up)  # type: ignore[return-value]
+
+
+@inline
+def travel(
+    world: World,
+    state: Record,
+    releases: Array,
+    edge: int,
+    heading: float,
+    time: float,
+    depth: float,
+) -> None:
+    """The capture rule: settle all that happens until the defender is at `depth` at `time`.
+
+    It moves at velocity `heading` on the edge above `edge`, and ends on or above
+    `state.vertex`. An intruder from below that edge can be met anywhere on it. Any other
+    can only be met at the junction on top, at the instant that the defender gets there.
+    """
+    _admit(world, state, releases, state.vertex, time)
+    lower, end = world.vertices[edge], world.vertices[state.vertex]
+    start, start_depth, duration = state.time, state.depth, time - state.time
+    slowness = 1.0 / (heading + world.speed)
+    for i in range(state.first_live, state.first_pending):
+        release = releases[i]
+        entrance = world.entrances[release.leaf]
+        enters = release.time - start
+        leaves = enters + entrance.lifetime
+        meets = ((entrance.depth - start_depth) + world.speed * enters) * slowness
+        ends_on_path = is_below(end, release.leaf)
+        on_path = is_below(lower, release.leaf) | (ends_on_path & (meets >= duration - TIE))
+        in_time = (meets >= max(enters, 0.0) - TIE) & (meets <= min(leaves, duration) + TIE)
+        captured = on_path & in_time
+        release.fork = depth if ends_on_path else release.fork
+        if captured | (leaves <= duration + TIE):
+            state.captured += captured * release.count
+            state.lost += (not captured) * release.count
+            release.captured_at = start + meets if captured else np.nan
+            _swap(release, releases[state.first_live])
+            state.first_live += 1
+    state.time, state.depth = time, depth
+
+
+@inline
+def is_over(state: Record) -> bool:
+    """Whether the horizon has passed and every release is settled."""
+    over: bool = (state.time >= state.horizon - TIE) & (state.first_live == state.size)
+    return over
+
+
+@inline
+def mark_legal(world: World, state: Record, mask: Array) -> None:
+    """Mark the distinct legal actions. Inside an edge the one way down is `DOWN`."""
+    ways_down = 1 if state.above > 0 else world.vertices[state.vertex].children
+    mask[WAIT] = True
+    mask[UP] = state.vertex != 0
+    for child in range(world.branching):
+        mask[DOWN + child] = child < ways_down
+
+
+@inline
+def _admit(world: World, state: Record, releases: Array, vertex: int, time: float) -> None:
+    while state.first_pending < state.size and releases[state.first_pending].time <= time + TIE:
+        release = releases[state.first_pending]
+        release.fork = fork_depth(world, vertex, release.leaf)
+        state.first_pending += 1
+
+
+@inline
+def _swap(a: Record, b: Record) -> None:
+    a.time, b.time = b.time, a.time
+    a.count, b.count = b.count, a.count
+    a.fork, b.fork = b.fork, a.fork
+    a.captured_at, b.captured_at = b.captured_at, a.captured_at
+    a.leaf, b.leaf = b.leaf, a.leaf
+    a.index, b.index = b.index, a.index

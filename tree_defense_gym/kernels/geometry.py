@@ -1,0 +1,56 @@
+"""Where things are on the tree, and how soon the defender can meet them."""
+
+from tree_defense_gym.kernels.jit import inline
+from tree_defense_gym.kernels.records import Record, World
+
+
+@inline
+def is_below(vertex: Record, leaf: int) -> bool:
+    """Whether an entrance lies in the vertex's subtree."""
+    below: bool = (vertex.first_leaf <= leaf) & (leaf < vertex.end_leaf)
+    return below
+
+
+@inline
+def fork_depth(world: World, vertex: int, leaf: int) -> float:
+    """The depth of the lowest vertex on the way to both `vertex` and `leaf`."""
+    ancestor = world.vertices[vertex]
+    while not is_below(ancestor, leaf):
+        ancestor = world.vertices[ancestor.parent]
+    depth: float = ancestor.depth
+    return depth
+
+
+@inline
+def intruder_depth(world: World, release: Record, time: float) -> float:
+    """A release's depth at `time`, extrapolated beyond its leaf before it has entered."""
+    depth: float = world.entrances[release.leaf].depth - world.speed * (time - release.time)
+    return depth
+
+
+@inline
+def time_left(world: World, release: Record, time: float) -> float:
+    """How long after `time` a release reaches the perimeter."""
+    left: float = (release.time - time) + world.entrances[release.leaf].lifetime
+    return left
+
+
+@inline
+def time_to_meet(world: World, defender: float, fork: float, intruder: float) -> float:
+    """The least time for a defender to meet an intruder, given their depths and their fork's.
+
+    The distance between them is the larger of the way over the fork, which closes head-on,
+    and the way straight up, which closes from behind.
+    """
+    head_on = (defender + intruder - 2.0 * fork) * (1.0 / (1.0 + world.speed))
+    from_behind = (defender - intruder) * (1.0 / (1.0 - world.speed))
+    return max(head_on, from_behind)
+
+
+@inline
+def child_toward(world: World, vertex: Record, leaf: int) -> int:
+    """Which child of `vertex` has `leaf` below it."""
+    child = 0
+    for k in range(vertex.children - 1):
+        child += world.vertices[vertex.first_child + k].end_leaf <= leaf
+    return child

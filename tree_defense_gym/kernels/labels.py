@@ -1,0 +1,268 @@
+"""Label setting for the offline optimum. docs/architecture.md argues why each rule is exact.
+
+A label is a route that has just captured release `last`, as early as its order of captures
+allows. A release is *closed* to it once taken or out of reach; `loss` counts the latter.
+Labels are expanded by fewest losses, so the first with nothing open is optimal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from tree_defense_gym.kernels import heap
+from tree_defense_gym.kernels.geometry import fork_depth, intruder_depth, time_left, time_to_meet
+from tree_defense_gym.kernels.jit import inline, kernel
+from tree_defense_gym.kernels.records import TIE, Array, Record, World, record
+
+PAUSED, FINISHED, FULL = 0, 1, 2
+NEVER = 2**62
+_ROUNDING = 1e-12
+_CLOSED, _COVERED = -1.0, np.inf
+
+# `rank` counts captures. `older` links the expanded labels with one `last`; until a label is
+# expanded, it marks how much of that list the label has been checked against. Every release
+# from `cut` on is open.
+LABEL = record(
+    time="f8", loss="i8", captured="i8", last="i4", parent="i4", rank="i4", older="i4", cut="i4"
+)
+
+# One per release, and one more for the start. `first`: no earlier release can outlive this one,
+# so its labels' bit sets begin there. `expanded` counts labels by rank. `ceiling`: a label with
+# this cut is of no use unless it has lost less. `meeting` is scratch space for one expansion.
+SLOT = record(meeting="f8", ceiling="i8", first="i4", newest="i4", expanded="i8")
+
+# `cutoff` is the loss of the best known route; `floor` the least loss that `width` discarded.
+PROGRESS = record(
+    words="i8",
+    labels="i8",
+    queued="i8",
+    work="i8",
+    best="i8",
+    total="i8",
+    cutoff="i8",
+    floor="i8",
+    width="i8",
+)
+
+
+class Search(NamedTuple):
+    """The memory of one search. `closed` holds `words` 64-bit words for each label."""
+
+    progress: Array
+    slots: Array
+    labels: Array
+    queue: Array
+    closed: Array
+
+
+@kernel
+def start_search(world: World, releases: Array, search: Search, width: int, known: int) -> bool:
+    """Look for more than `known` captures, expanding at most `width` labels of each rank.
+
+    `releases` are sorted by time. Returns False if not even one label fits.
+    """
+    size, slots, progress = len(releases), search.slots, search.progress[0]
+    first, end, widest, total = 0, 0, 1, 0
+    for i in range(size):
+        while releases[first].time < releases[i].time - world.lifetime - 1.0:
+            first += 1
+        while end < size and releases[end].time <= releases[i].time + _window(world) + 1.0:
+            end += 1
+        slots[i].first = first
+        widest = max(widest, end - first)
+        total += releases[i].count
+    slots[size].first = 0
+    for i in range(size + 1):
+        slots[i].newest, slots[i].expanded, slots[i].ceiling = -1, 0, NEVER
+    progress.words, progress.total, progress.width = (widest + 63) // 64, total, width
+    progress.labels, progress.queued, progress.work, progress.best = 1, 1, 0, 0
+    progress.cutoff, progress.floor = total - known, NEVER
+    if progress.words > len(search.closed):
+        return False
+
+    root = search.labels[0]
+    root.time, root.loss, root.captured, root.rank, root.cut = 0.0, 0, 0, 0, 0
+    root.last, root.parent, root.older = size, -1, -1
+    for word in range(progress.words):
+        search.closed[word] = 0
+    for j in range(size):
+        if releases[j].time > 2.0 * world.depth:
+            break
+        if _meeting(world, releases[j], 0, 0.0, 0.0) == _CLOSED:
+            search.closed[j >> 6] |= 1 << (j & 63)
+            root.loss += releases[j].count
+            root.cut = j + 1
+    heap.push(search.queue, 0, root.loss, 0.0, 0)
+    return True
+
+
+@kernel
+def run_search(world: World, releases: Array, search: Search, work_limit: int) -> int:
+    """Go on until the search is `FINISHED`, its memory is `FULL` or it reaches `work_limit`."""
+    progress = search.progress[0]
+    while progress.queued > 0 and search.queue[0].loss < progress.cutoff:
+        if progress.work >= work_limit:
+            return PAUSED
+        index = heap.pop(search.queue, progress.queued)
+        progress.queued -= 1
+        label = search.labels[index]
+        if _is_dominated(releases, search, index):
+            continue
+        if search.slots[label.rank].expanded >= progress.width:
+            progress.floor = min(progress.floor, label.loss)
+            continue
+        search.slots[label.rank].expanded += 1
+        label.older, search.slots[label.last].newest = search.slots[label.last].newest, index
+        if not _expand(world, releases, search, index):
+            progress.floor = min(progress.floor, label.loss)
+            return FULL
+    return FINISHED
+
+
+@kernel
+def read_route(world: World, releases: Array, search: Search, waypoints: Array) -> None:
+    """Write the captures of the best label, which has as many as `waypoints`."""
+    label = search.labels[search.progress[0].best]
+    for i in range(len(waypoints) - 1, -1, -1):
+        waypoints[i].time, waypoints[i].leaf = label.time, releases[label.last].leaf
+        waypoints[i].depth = _place(world, releases, label)[1]
+        label = search.labels[label.parent]
+
+
+@inline
+def _window(world: World) -> float:
+    return world.lifetime + 2.0 * world.depth
+
+
+@inline
+def _place(world: World, releases: Array, label: Record) -> tuple[int, float]:
+    """The leaf vertex toward which a label stands, and its depth."""
+    if label.last == len(releases):
+        return 0, 0.0
+    release = releases[label.last]
+    return int(world.entrances[release.leaf].vertex), intruder_depth(world, release, label.time)
+
+
+@inline
+def _meeting(world: World, release: Record, vertex: int, depth: float, time: float) -> float:
+    """The earliest capture of a release from the given place and time, or `_CLOSED`."""
+    fork = min(depth, fork_depth(world, vertex, release.leaf))
+    delay = time_to_meet(world, depth, fork, intruder_depth(world, release, time))
+    meeting: float = max(time + max(delay, 0.0), release.time)
+    return meeting if delay <= time_left(world, release, time) + TIE else _CLOSED
+
+
+@inline
+def _is_dominated(releases: Array, search: Search, index: int) -> bool:
+    """Whether some expanded label is sure to end at least as well as this one."""
+    label, progress = search.labels[index], search.progress[0]
+    if label.loss >= search.slots[label.cut].ceiling:
+        return True
+    slot, words = search.slots[label.last], progress.words
+    other = slot.newest
+    while other != label.older:
+        rival = search.labels[other]
+        progress.work += 1
+        if rival.time <= label.time + _ROUNDING and rival.captured >= label.captured:
+            # The rival can follow this label, at the price of what only it still has open.
+            margin = label.loss - rival.loss
+            for word in range(words):
+                bits = search.closed[index * words + word] & ~search.closed[other * words + word]
+                while bits != 0 and margin >= 0:
+                    margin -= releases[slot.first + 64 * word + trailing_zeros(bits)].count
+                    bits &= bits - 1
+            progress.work += words
+            if margin >= 0:
+                return True
+        other = rival.older
+    label.older = slot.newest
+    return False
+
+
+@inline
+def _expand(world: World, releases: Array, search: Search, index: int) -> bool:
+    """Queue the useful next captures of a label. Returns False when memory is full."""
+    label, slots, progress = search.labels[index], search.slots, search.progress[0]
+    if label.captured > search.labels[progress.best].captured:
+        progress.best = index
+        progress.cutoff = min(progress.cutoff, progress.total - label.captured)
+    end = _list_meetings(world, releases, search, index)
+    first = slots[label.last].first
+    while True:
+        target, time = -1, _COVERED
+        for j in range(first, end):
+            if _CLOSED < slots[j].meeting < time:
+                target, time = j, slots[j].meeting
+        if target < 0:
+            return True
+        child = progress.labels
+        if child == len(search.labels) or (child + 1) * progress.words > len(search.closed):
+            return False
+        slots[target].meeting = _COVERED
+        _extend(world, releases, search, index, target, time, end)
+        loss = search.labels[child].loss
+        if loss < progress.cutoff and not _is_dominated(releases, search, child):
+            heap.push(search.queue, progress.queued, loss, time, child)
+            progress.queued += 1
+            progress.labels += 1
+
+
+@inline
+def _list_meetings(world: World, releases: Array, search: Search, index: int) -> int:
+    """Time each capture that could come next, and return where that list ends.
+
+    Also lowers the ceilings: by giving up what it cannot meet on release, this label
+    is as well placed for all later releases as any label can be.
+    """
+    label, slots, progress = search.labels[index], search.slots, search.progress[0]
+    vertex, depth = _place(world, releases, label)
+    first, offset = int(slots[label.last].first), index * progress.words
+    end, cut, soonest, given_up, still_open = first, int(label.cut), np.inf, 0, 0
+    while end < len(releases) and releases[end].time <= soonest + 2.0 * world.depth:
+        release, bit = releases[end], end - first
+        meeting = _CLOSED
+        if end >= label.cut or not search.closed[offset + (bit >> 6)] >> (bit & 63) & 1:
+            meeting = _meeting(world, release, vertex, depth, label.time)
+            soonest = min(soonest, meeting)
+            still_open += release.count
+            if end < label.cut or meeting > release.time:
+                cut, given_up = max(cut, end + 1), still_open
+        slots[end].meeting = meeting
+        end += 1
+    progress.work += end - first
+    while cut >= 0 and slots[cut].ceiling > label.loss + given_up:
+        slots[cut].ceiling = label.loss + given_up
+        cut -= 1
+    return end
+
+
+@inline
+def _extend(
+    world: World, releases: Array, search: Search, index: int, target: int, time: float, end: int
+) -> None:
+    """Write the label that captures `target` next, and cover the captures it does not delay."""
+    parent, slots, progress = search.labels[index], search.slots, search.progress[0]
+    child, offset = search.labels[progress.labels], progress.labels * progress.words
+    child.time, child.last, child.parent, child.older = time, target, index, -1
+    child.rank, child.captured = parent.rank + 1, parent.captured + releases[target].count
+    vertex, depth = _place(world, releases, child)
+    for word in range(progress.words):
+        search.closed[offset + word] = 0
+    first, parents_first = int(slots[target].first), int(slots[parent.last].first)
+    j, loss, cut = min(first, parents_first), parent.loss, 0
+    while j < len(releases) and releases[j].time <= time + 2.0 * world.depth:
+        closed = j == target or j < parents_first or (j < end and slots[j].meeting == _CLOSED)
+        if not closed:
+            meeting = _meeting(world, releases[j], vertex, depth, time)
+            closed = meeting == _CLOSED
+            if closed:
+                loss += releases[j].count
+            elif j < end and meeting <= slots[j].meeting + _ROUNDING:
+                slots[j].meeting = _COVERED
+        if closed and j >= first:
+            search.closed[offset + ((j - first) >> 6)] |= 1 << ((j - first) & 63)
+            cut = j + 1
+        j += 1
+    progress.work += j - min(first, parents_first)
+    child.loss, child.cut = loss, cut

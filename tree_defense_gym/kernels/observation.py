@@ -1,0 +1,84 @@
+"""What a learner sees. `TreeDefenseEnv` documents the layouts."""
+
+import math
+
+import numpy as np
+
+from tree_defense_gym.kernels.geometry import (
+    child_toward,
+    intruder_depth,
+    is_below,
+    time_left,
+    time_to_meet,
+)
+from tree_defense_gym.kernels.jit import inline
+from tree_defense_gym.kernels.records import TIE, Array, Record, World
+
+LOCAL, TREE = 0, 1
+BINS = 8
+SCALARS = 4
+
+
+@inline
+def observe(world: World, state: Record, releases: Array, mode: int, out: Array) -> None:
+    """Write the observation into `out`."""
+    for i in range(len(out)):
+        out[i] = 0.0
+    if mode == LOCAL:
+        total = _count_by_direction(world, state, releases, out)
+        counted = 2 * BINS * (world.branching + 1)
+    else:
+        total = _count_by_entrance(world, state, releases, out)
+        counted = BINS * len(world.entrances)
+        out[counted + state.vertex] = 1.0
+
+    # Shares stay linear in the counts at any scale; the scale itself is one more number.
+    share = np.float32(1.0 / max(total, 1.0))
+    for i in range(counted):
+        out[i] = min(out[i] * share, np.float32(1.0))
+    size = math.sqrt(total)
+    outside = state.depth - world.perimeter_depth
+    last = len(out) - SCALARS
+    out[last] = max(-outside, 0.0) * (1.0 / world.perimeter_depth)
+    out[last + 1] = min(max(outside, 0.0) * (1.0 / (world.depth - world.perimeter_depth)), 1.0)
+    out[last + 2] = state.above / max(world.vertices[state.vertex].steps, 1)
+    out[last + 3] = size / (size + 4.0)
+
+
+@inline
+def _bin(time: float, per_unit: float) -> int:
+    # Bins are closed on the right, because a tie goes to the defender.
+    return min(int((time - TIE) * per_unit), BINS - 1)
+
+
+@inline
+def _count_by_direction(world: World, state: Record, releases: Array, out: Array) -> float:
+    here = world.vertices[state.vertex]
+    time, depth, at_vertex = state.time, state.depth, state.above == 0
+    loss_bins = BINS / world.lifetime
+    meeting_bins = BINS / (world.depth + world.perimeter_depth)
+    total = 0.0
+    for i in range(state.first_live, state.first_pending):
+        release = releases[i]
+        intruder = intruder_depth(world, release, time)
+        left = time_left(world, release, time)
+        meeting = time_to_meet(world, depth, release.fork, intruder)
+        count = float(release.count * (meeting <= left + TIE))
+        downward = is_below(here, release.leaf) & (intruder > depth)
+        first = 2 * BINS * downward * (1 + at_vertex * child_toward(world, here, release.leaf))
+        out[np.uint64(first + _bin(left, loss_bins))] += np.float32(count)
+        out[np.uint64(first + BINS + _bin(meeting, meeting_bins))] += np.float32(count)
+        total += count
+    return total
+
+
+@inline
+def _count_by_entrance(world: World, state: Record, releases: Array, out: Array) -> float:
+    total = 0.0
+    for i in range(state.first_live, state.first_pending):
+        release = releases[i]
+        loss_bins = BINS / world.entrances[release.leaf].lifetime
+        left = time_left(world, release, state.time)
+        out[BINS * release.leaf + _bin(left, loss_bins)] += release.count
+        total += release.count
+    return total

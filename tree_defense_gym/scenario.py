@@ -1,0 +1,219 @@
+"""A scenario: the tree, its perimeter, the intruders' speed and the decision step."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tree_defense_gym.errors import InputError, fraction, whole
+from tree_defense_gym.kernels.records import World
+from tree_defense_gym.limits import MAX_BRANCHING, MAX_DEPTH, MAX_STEPS_PER_UNIT, MAX_TIME
+from tree_defense_gym.tree import Tree, full_tree, uneven_tree
+
+Exact = float | Fraction | str
+
+
+def steps_per_unit(dt: Exact) -> int:
+    """The whole k for which dt = 1/k."""
+    step = fraction("dt", dt)
+    if step.numerator != 1 or step.denominator > MAX_STEPS_PER_UNIT:
+        raise InputError(
+            f"dt must be 1/k for a whole k from 1 to {MAX_STEPS_PER_UNIT:,}, "
+            f"such as 1, 0.5 or '1/3', not {dt!r}"
+        )
+    return step.denominator
+
+
+class Scenario:
+    """A full tree to defend; `from_graph` makes any other. Scenarios are immutable.
+
+    Args:
+        depth: Edges from the root to a leaf (the paper's d).
+        branching: Children of each inner vertex (δ).
+        perimeter_depth: Edges from the root to the perimeter (ρ).
+        speed: The intruders' speed (v), between 0 and 1. The defender's is 1.
+        dt: Time between the defender's decisions, 1/k for a whole k.
+
+    The tree is built when first needed, so the bounds of a huge scenario cost nothing.
+    On a map, `depth`, `branching` and `perimeter_depth` are the largest that occur.
+    """
+
+    depth: float
+    branching: int
+    perimeter_depth: float
+    speed: Fraction
+    steps_per_unit: int
+    is_full: bool
+    """Whether this is one of the paper's trees, to which its bounds apply."""
+    notes: tuple[str, ...] = ()
+    """What `from_graph` changed or left out: rounding, dropped edges, inner leaves."""
+
+    def __init__(
+        self,
+        depth: int = 3,
+        branching: int = 2,
+        perimeter_depth: int = 1,
+        speed: Exact = "1/4",
+        dt: Exact = 1,
+    ) -> None:
+        depth = whole("depth", depth, 2, MAX_DEPTH)
+        perimeter_depth = whole("perimeter_depth", perimeter_depth, 1, MAX_DEPTH)
+        if perimeter_depth >= depth:
+            raise InputError(
+                f"perimeter_depth ({perimeter_depth}) must be less than depth ({depth}), "
+                "so that intruders enter outside the perimeter"
+            )
+        vars(self).update(
+            depth=depth,
+            branching=whole("branching", branching, 2, MAX_BRANCHING),
+            perimeter_depth=perimeter_depth,
+            speed=_checked_speed(speed),
+            steps_per_unit=steps_per_unit(dt),
+            is_full=True,
+        )
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: Any,
+        *,
+        root: Hashable,
+        perimeter_depth: float | Iterable[Hashable] = 1,
+        speed: Exact = "1/4",
+        dt: Exact = 1,
+        unit: float = 1.0,
+        spanning_tree: bool = False,
+    ) -> "Scenario":
+        """The scenario on a networkx graph whose edges may have a `length` (default 1)."""
+        from tree_defense_gym.maps import tree_from_graph
+
+        per_unit = steps_per_unit(dt)
+        tree, notes = tree_from_graph(graph, root, perimeter_depth, per_unit, unit, spanning_tree)
+        return cls._on_tree(tree, speed, per_unit, notes)
+
+    @classmethod
+    def _on_tree(cls, tree: Tree, speed: Exact, per_unit: int, notes: Iterable[str]) -> "Scenario":
+        vertices, entrances = tree.vertices, tree.entrances
+        gate_depths = vertices["depth"][entrances["gate"]]
+        depth, perimeter_depth = float(vertices["depth"].max()), float(gate_depths.max())
+        branching = int(vertices["children"].max())
+        if branching > MAX_BRANCHING:
+            raise InputError(f"a vertex has {branching:,} children; the limit is {MAX_BRANCHING:,}")
+        is_full = bool(
+            branching > 1
+            and (vertices["steps"][1:] == per_unit).all()
+            and (vertices["children"] == np.where(vertices["depth"] < depth, branching, 0)).all()
+            and (gate_depths == perimeter_depth).all()
+            and len(entrances) == branching ** int(depth)
+        )
+        scenario = cls.__new__(cls)
+        vars(scenario).update(
+            depth=int(depth) if is_full else depth,
+            branching=branching,
+            perimeter_depth=int(perimeter_depth) if is_full else perimeter_depth,
+            speed=_checked_speed(speed),
+            steps_per_unit=per_unit,
+            is_full=is_full,
+            notes=tuple(notes),
+            tree=tree,
+        )
+        return scenario
+
+    @property
+    def dt(self) -> float:
+        """Time between decisions."""
+        return 1 / self.steps_per_unit
+
+    @property
+    def lifetime(self) -> float:
+        """The longest time from a leaf to the perimeter: (d − ρ)/v on a full tree."""
+        return self.world.lifetime
+
+    @property
+    def leaves(self) -> int:
+        """The number of entrances."""
+        return int(self.branching**self.depth) if self.is_full else len(self.tree.entrances)
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The tree's vertices and entrances."""
+        depth, perimeter_depth = int(self.depth), int(self.perimeter_depth)
+        return full_tree(depth, self.branching, perimeter_depth, self.steps_per_unit)
+
+    @cached_property
+    def world(self) -> World:
+        """The scenario as compiled code takes it. Not part of the public interface."""
+        vertices, entrances = self.tree.vertices, self.tree.entrances
+        distances = entrances["depth"] - vertices["depth"][entrances["gate"]]
+        if Fraction(distances.max()) / self.speed > MAX_TIME:
+            raise InputError(
+                f"at speed {self.speed} an intruder lives for more than {MAX_TIME:,} time units, "
+                "the limit for simulation; raise the speed"
+            )
+        entrances["lifetime"] = distances * float(1 / self.speed)
+        return World(
+            vertices,
+            entrances,
+            float(self.speed),
+            float(self.steps_per_unit),
+            self.branching,
+            float(self.depth),
+            float(self.perimeter_depth),
+            float(entrances["lifetime"].max()),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as JSON data, which `from_dict` reads."""
+        timing = {"speed": str(self.speed), "dt": str(Fraction(1, self.steps_per_unit))}
+        tree = vars(self).get("tree")
+        if tree is None or tree.labels is None:
+            shape = ("depth", "branching", "perimeter_depth")
+            return {name: getattr(self, name) for name in shape} | timing
+        parents, steps = tree.vertices["parent"].tolist(), tree.vertices["steps"].tolist()
+        drawn = {"parents": parents, "steps": steps, "gates": tree.gates, "labels": [*tree.labels]}
+        return {"map": drawn, **timing}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
+        """The scenario that `to_dict` described."""
+        if "map" not in data:
+            return cls(**data)
+        per_unit = steps_per_unit(data["dt"])
+        tree = uneven_tree(steps_per_unit=per_unit, **data["map"])
+        return cls._on_tree(tree, data["speed"], per_unit, ())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scenario.from_dict, (self.to_dict(),), {"notes": self.notes}
+
+    def __deepcopy__(self, memo: object) -> "Scenario":
+        return self
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Scenario cannot be changed; make a new one with another {name}")
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Scenario) and self.to_dict() == other.to_dict())
+
+    def __hash__(self) -> int:
+        return hash((self.depth, self.branching, self.perimeter_depth, self.speed, self.dt))
+
+    def __repr__(self) -> str:
+        return f"<Scenario: {self}>"
+
+    def __str__(self) -> str:
+        shape = f"depth {self.depth:g}, branching {self.branching}"
+        if not self.is_full:
+            shape = f"map of {len(self.tree.vertices)} vertices and {self.leaves} entrances"
+        step = f", dt 1/{self.steps_per_unit}" if self.steps_per_unit > 1 else ""
+        return f"{shape}, perimeter depth {self.perimeter_depth:g}, speed {self.speed}{step}"
+
+
+def _checked_speed(speed: Exact) -> Fraction:
+    exact = fraction("speed", speed)
+    if not 0 < exact < 1:
+        raise InputError(
+            f"speed must lie strictly between 0 and 1 (the defender's speed), not {speed!r}"
+        )
+    return exact

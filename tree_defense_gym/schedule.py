@@ -1,0 +1,142 @@
+"""A schedule: when, where and how many intruders enter."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tree_defense_gym.errors import InputError, real, unknown, whole
+from tree_defense_gym.kernels.records import RELEASE, Array
+from tree_defense_gym.limits import MAX_COUNT, MAX_RELEASES, MAX_TIME, MAX_VERTICES
+from tree_defense_gym.scenario import Scenario
+
+
+class Release(NamedTuple):
+    """`count` intruders entering together at a leaf, given by its number or its label."""
+
+    time: float
+    leaf: int | str
+    count: int = 1  # type: ignore[assignment]
+
+
+class Schedule:
+    """An immutable list of releases `(time, leaf, count)`, in any order; `count` defaults to 1."""
+
+    def __init__(self, releases: Iterable[Sequence[Any]] = ()) -> None:
+        if isinstance(releases, str | os.PathLike) or not isinstance(releases, Iterable):
+            raise InputError(
+                f"a schedule is a list of (time, leaf, count), not {releases!r}; "
+                "read a file with Schedule.load"
+            )
+        _check_size(len(releases) if isinstance(releases, Sized) else 0)
+        rows = [_checked(i, row) for i, row in enumerate(islice(releases, MAX_RELEASES + 1))]
+        _check_size(len(rows))
+        self._labels = {i: row.leaf for i, row in enumerate(rows) if isinstance(row.leaf, str)}
+        self._records = np.zeros(len(rows), RELEASE)
+        self._records["time"] = [row.time for row in rows]
+        self._records["leaf"] = [0 if isinstance(row.leaf, str) else row.leaf for row in rows]
+        self._records["count"] = [row.count for row in rows]
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], scenario: Scenario | None = None, **options: Any
+    ) -> "Schedule":
+        """Read a CSV or JSON file."""
+        from tree_defense_gym.files.schedules import read_schedule
+
+        return read_schedule(path, scenario, **options)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a CSV file, or JSON if the name ends in `.json`. Times keep every digit."""
+        from tree_defense_gym.files.schedules import write_schedule
+
+        write_schedule(self, path, overwrite=overwrite)
+
+    @property
+    def horizon(self) -> float:
+        """The time of the last release."""
+        return float(self._records["time"].max(initial=0.0))
+
+    @property
+    def total(self) -> int:
+        """The number of intruders."""
+        return int(self._records["count"].sum())
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def __iter__(self) -> Iterator[Release]:
+        columns = (self._records[field].tolist() for field in Release._fields)
+        for i, (time, leaf, count) in enumerate(zip(*columns, strict=True)):
+            yield Release(time, self._labels.get(i, leaf), count)
+
+    def __getitem__(self, index: int) -> Release:
+        row, place = self._records[index], range(len(self))[index]
+        leaf = self._labels.get(place, int(row["leaf"]))
+        return Release(float(row["time"]), leaf, int(row["count"]))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Schedule) and list(self) == list(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __repr__(self) -> str:
+        shown = [str(tuple(release)) for release in islice(self, 12)]
+        return f"Schedule([{', '.join(shown)}{', ...' if len(self) > 12 else ''}])"
+
+
+def as_schedule(releases: Schedule | Iterable[Sequence[Any]]) -> Schedule:
+    """Accept a plain list of releases wherever a schedule is wanted."""
+    return releases if isinstance(releases, Schedule) else Schedule(releases)
+
+
+def to_records(scenario: Scenario, schedule: Schedule) -> Array:
+    """A fresh array of the releases in order of time, their leaves checked against the tree."""
+    given = schedule._records
+    leaves = given["leaf"].copy()
+    for i, label in schedule._labels.items():
+        numbers = scenario.tree.leaf_numbers
+        if not numbers:
+            raise InputError(f"release {i} names leaf {label!r}, but this tree's leaves are numbers")
+        if label not in numbers:
+            raise unknown("entrance", label, numbers)
+        leaves[i] = numbers[label]
+    if len(leaves) and leaves.max() >= len(scenario.world.entrances):
+        i = int(leaves.argmax())
+        raise InputError(
+            f"release {i} is on leaf {leaves[i]}, but this tree's leaves are "
+            f"0 to {scenario.leaves - 1}"
+        )
+    order = given["time"].argsort(kind="stable")
+    records = given.take(order)
+    records["leaf"], records["index"], records["captured_at"] = leaves[order], order, np.nan
+    return records
+
+
+def from_records(records: Array) -> Schedule:
+    """The schedule that trusted records hold, in the order of their `index`."""
+    schedule = Schedule.__new__(Schedule)
+    schedule._labels = {}
+    schedule._records = records.take(records["index"].argsort(kind="stable"))
+    return schedule
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_RELEASES:
+        raise InputError(f"a schedule holds at most {MAX_RELEASES:,} releases; split it in parts")
+
+
+def _checked(index: int, row: Sequence[Any]) -> Release:
+    if isinstance(row, str) or not isinstance(row, Sequence | np.ndarray) or len(row) not in (2, 3):
+        raise InputError(f"release {index} must be (time, leaf) or (time, leaf, count), not {row!r}")
+    try:
+        return Release(
+            real("time", row[0], 0, MAX_TIME),
+            row[1] if isinstance(row[1], str) else whole("leaf", row[1], 0, MAX_VERTICES),
+            whole("count", row[2], 1, MAX_COUNT) if len(row) == 3 else 1,
+        )
+    except InputError as error:
+        raise InputError(f"release {index}: {error}") from None
