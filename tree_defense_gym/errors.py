@@ -13,6 +13,10 @@ class InputError(ValueError):
     """Something given to the project is wrong. The message names the cause and the fix."""
 
 
+class InputWarning(UserWarning):
+    """Input was read on an assumption that the user should know of."""
+
+
 def _number(value: object) -> float:
     """`value` as a float, or NaN if it is not a real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -49,6 +53,8 @@ def fraction(name: str, value: object) -> Fraction:
     if isinstance(value, Fraction):
         return value
     try:
+        if isinstance(value, str) and value.strip().startswith("0,"):
+            value = value.replace(",", ".", 1)
         # Exponents go through float, since Fraction would expand "1e999999999".
         if isinstance(value, str) and "e" not in value.lower():
             return Fraction(value.replace(" ", ""))

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import json
 import os
 import sys
 from collections.abc import Callable
@@ -38,10 +39,14 @@ def make_policy(policy: Any, /, **options: Any) -> Policy:
         policy: A registered name such as `"sap"`; `"module:name"`; a saved agent's folder;
             a policy or its class; an SB3 model; or a function from observation to action.
         options: Passed to the policy's constructor, such as `sweep_depth=2` for `"cass"`.
+            Text can carry them too: `"cass:sweep_depth=2"`.
     """
+    if isinstance(policy, str) and "=" in policy and not Path(policy).exists():
+        policy, _, listed = policy.rpartition(":")
+        options = _parse_options(listed) | options
     if isinstance(policy, str) and policy in _entry_points("policies"):
         return _build(policy, _entry_points("policies")[policy].load(), options)
-    if isinstance(policy, os.PathLike) or (isinstance(policy, str) and Path(policy).exists()):
+    if isinstance(policy, os.PathLike) or (isinstance(policy, str) and policy and Path(policy).exists()):
         return _build(str(policy), _entry_points("adapters")["folder"].load(), options, policy)
     if isinstance(policy, str):
         if ":" not in policy:
@@ -94,6 +99,17 @@ def _build(name: str, factory: Callable[..., Any], options: dict[str, Any], *arg
     if not isinstance(policy, Policy):
         raise _not_a_policy(policy)
     return policy
+
+
+def _parse_options(listed: str) -> dict[str, Any]:
+    options = {}
+    for option in listed.split(","):
+        name, _, text = option.partition("=")
+        try:
+            options[name.strip()] = json.loads(text)
+        except ValueError:
+            options[name.strip()] = text
+    return options
 
 
 def _import(spec: str) -> Any:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tree_defense_gym.errors import InputError, fraction, whole
+from tree_defense_gym.errors import InputError, fraction, unknown, whole
 from tree_defense_gym.kernels.records import World
 from tree_defense_gym.limits import MAX_BRANCHING, MAX_DEPTH, MAX_STEPS_PER_UNIT, MAX_TIME
 from tree_defense_gym.tree import Tree, full_tree, uneven_tree
 
 Exact = float | Fraction | str
+ARGUMENTS = ("depth", "branching", "perimeter_depth", "speed", "dt")
 
 
 def steps_per_unit(dt: Exact) -> int:
@@ -86,7 +87,14 @@ class Scenario:
         unit: float = 1.0,
         spanning_tree: bool = False,
     ) -> "Scenario":
-        """The scenario on a networkx graph whose edges may have a `length` (default 1)."""
+        """The scenario on a networkx graph whose edges may have a `length`. See its `notes`.
+
+        Args:
+            root: Where the defender starts.
+            perimeter_depth: A distance from the root, in units; or a list of vertices.
+            unit: The length that the defender covers in one time unit.
+            spanning_tree: Keep only the shortest ways from the root, rather than refuse cycles.
+        """
         from tree_defense_gym.maps import tree_from_graph
 
         per_unit = steps_per_unit(dt)
@@ -179,6 +187,8 @@ class Scenario:
     def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
         """The scenario that `to_dict` described."""
         if "map" not in data:
+            for name in data.keys() - ARGUMENTS:
+                raise unknown("scenario setting", name, ARGUMENTS)
             return cls(**data)
         per_unit = steps_per_unit(data["dt"])
         tree = uneven_tree(steps_per_unit=per_unit, **data["map"])

@@ -41,18 +41,41 @@ class Schedule:
 
     @classmethod
     def load(
-        cls, path: str | os.PathLike[str], scenario: Scenario | None = None, **options: Any
+        cls,
+        path: str | os.PathLike[str],
+        scenario: Scenario | None = None,
+        *,
+        time_unit: str | None = None,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
     ) -> "Schedule":
-        """Read a CSV or JSON file."""
+        """Read a CSV file with the columns `time,leaf,count` (`count` optional), or JSON.
+
+        Args:
+            scenario: Check the leaves against this tree, so that an error can name the line.
+            time_unit: For a log of dates and times, how long one time unit is, such as `"3min"`.
+            date_order: `"dmy"` or `"mdy"`, if the dates do not show it.
+            decimal: `"."` or `","`, if the numbers do not show it.
+            encoding: The code page, if the file is not Unicode or Windows-1252.
+        """
         from tree_defense_gym.files.schedules import read_schedule
 
-        return read_schedule(path, scenario, **options)
+        return read_schedule(path, scenario, time_unit, date_order, decimal, encoding)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a CSV file, or JSON if the name ends in `.json`. Times keep every digit."""
         from tree_defense_gym.files.schedules import write_schedule
 
         write_schedule(self, path, overwrite=overwrite)
+
+    def labelled(self, scenario: Scenario) -> "Schedule":
+        """The same releases with their leaves named, if the scenario is a map."""
+        names = list(scenario.tree.leaf_numbers)
+        if not names:
+            return self
+        numbered = from_records(to_records(scenario, self))
+        return Schedule([(time, names[int(leaf)], count) for time, leaf, count in numbered])
 
     @property
     def horizon(self) -> float:

@@ -11,20 +11,19 @@ from tree_defense_gym.errors import InputError, real, unknown
 from tree_defense_gym.kernels.draws import PROCESS
 from tree_defense_gym.kernels.records import Array
 from tree_defense_gym.limits import MAX_COUNT, MAX_TIME
-from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.scenario import ARGUMENTS, Scenario
 from tree_defense_gym.schedule import Schedule, as_schedule, to_records
 from tree_defense_gym.view import MODES, observation_size
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
-_SCENARIO_ARGUMENTS = ("depth", "branching", "perimeter_depth", "speed", "dt")
 
 
 def scenario_from(
     scenario: Scenario | None, arguments: Mapping[str, Any], others: Iterable[str]
 ) -> Scenario:
     """The scenario given whole or by its arguments. `others` only improves the error."""
-    for name in arguments.keys() - _SCENARIO_ARGUMENTS:
-        raise unknown("argument", name, [*_SCENARIO_ARGUMENTS, "scenario", *others])
+    for name in arguments.keys() - ARGUMENTS:
+        raise unknown("argument", name, [*ARGUMENTS, "scenario", *others])
     if scenario is None:
         return Scenario(**arguments)
     if not isinstance(scenario, Scenario):

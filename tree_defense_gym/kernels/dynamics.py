@@ -80,7 +80,7 @@ def travel(
             state.captured += captured * release.count
             state.lost += (not captured) * release.count
             release.captured_at = start + meets if captured else np.nan
-            _swap(release, releases[state.first_live])
+            swap_releases(release, releases[state.first_live])
             state.first_live += 1
     state.time, state.depth = time, depth
 
@@ -111,10 +111,29 @@ def _admit(world: World, state: Record, releases: Array, vertex: int, time: floa
 
 
 @inline
-def _swap(a: Record, b: Record) -> None:
+def swap_releases(a: Record, b: Record) -> None:
+    """Exchange two releases."""
     a.time, b.time = b.time, a.time
     a.count, b.count = b.count, a.count
     a.fork, b.fork = b.fork, a.fork
     a.captured_at, b.captured_at = b.captured_at, a.captured_at
     a.leaf, b.leaf = b.leaf, a.leaf
     a.index, b.index = b.index, a.index
+
+
+@inline
+def copy_release(source: Record, target: Record) -> None:
+    """Overwrite one release with another."""
+    target.time, target.count, target.fork = source.time, source.count, source.fork
+    target.captured_at, target.leaf, target.index = source.captured_at, source.leaf, source.index
+
+
+@inline
+def copy_present(state: Record, releases: Array, twin: Record, twin_releases: Array) -> None:
+    """Make `twin` an episode at the same moment that holds the live releases and no others."""
+    live = state.first_pending - state.first_live
+    for i in range(live):
+        copy_release(releases[state.first_live + i], twin_releases[i])
+    twin.time, twin.depth, twin.steps = state.time, state.depth, state.steps
+    twin.vertex, twin.above, twin.captured = state.vertex, state.above, state.captured
+    twin.first_live, twin.first_pending, twin.size = 0, live, live

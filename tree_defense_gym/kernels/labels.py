@@ -130,6 +130,22 @@ def read_route(world: World, releases: Array, search: Search, waypoints: Array) 
         label = search.labels[label.parent]
 
 
+@kernel
+def solve_rows(
+    world: World, releases: Array, sizes: Array, search: Search, needed: Array, known: Array
+) -> None:
+    """Raise each `known[i]` to the optimum of row i, unless that is below `needed[i]`.
+
+    Each pass may do as much work as `search` has words; `known` stays achievable if that is short.
+    """
+    for i in range(len(sizes)):
+        row = releases[i, : sizes[i]]
+        for width in (1, NEVER):
+            if start_search(world, row, search, width, max(known[i], needed[i] - 1)):
+                run_search(world, row, search, len(search.closed))
+                known[i] = max(known[i], search.labels[search.progress[0].best].captured)
+
+
 @inline
 def _window(world: World) -> float:
     return world.lifetime + 2.0 * world.depth

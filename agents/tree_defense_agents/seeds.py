@@ -1,0 +1,32 @@
+"""Training, validation and test episodes come from ranges of seeds that cannot overlap."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from tree_defense_gym import Scenario, Schedule
+from tree_defense_gym.arrivals import Arrivals
+from tree_defense_gym.errors import whole
+from tree_defense_gym.limits import MAX_SEED
+from tree_defense_gym.schedule import as_schedule
+
+
+class Split(IntEnum):
+    """What an episode is for. Seeds below 2**96, such as users' own, belong to none."""
+
+    TRAINING = 1
+    VALIDATION = 2
+    TEST = 3
+
+
+def episode_seed(split: Split, seed: int, index: int = 0) -> int:
+    """The number to give `env.reset(seed=...)` for an episode."""
+    return (int(split) << 96) | (whole("seed", seed, 0, MAX_SEED) << 64) | index
+
+
+def draw_episodes(
+    scenario: Scenario, arrivals: Arrivals, horizon: float, split: Split, seed: int, count: int
+) -> list[Schedule]:
+    """The first `count` episodes of a split."""
+    generators = (np.random.default_rng(episode_seed(split, seed, i)) for i in range(count))
+    return [as_schedule(arrivals.sample(scenario, horizon, rng)) for rng in generators]

@@ -1,0 +1,82 @@
+"""Arrays on disk, as safetensors: loading them runs no code."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from tree_defense_agents.network import Layers
+from tree_defense_gym import InputError
+from tree_defense_gym.files.store import (
+    PathLike,
+    read_document,
+    refuse_overwrite,
+    to_json,
+    write_atomically,
+    write_document,
+)
+from tree_defense_gym.kernels.records import Array
+
+AGENT_VERSION = 1
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Array], header: Any = None) -> None:
+    """Replace a file of arrays and a JSON header."""
+    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    metadata = None if header is None else {"header": to_json(header)}
+    write_atomically(path, safetensors.numpy.save(contiguous, metadata), overwrite=True)
+
+
+def read_arrays(path: Path) -> tuple[dict[str, Array], Any]:
+    """Read what `write_arrays` wrote."""
+    if not path.is_file():
+        raise InputError(f"{path} is missing; restore it from a copy or train again")
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            header = json.loads((file.metadata() or {}).get("header", "null"))
+            return {name: file.get_tensor(name) for name in file.keys()}, header  # noqa: SIM118
+    except (safetensors.SafetensorError, OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{path} is truncated or damaged ({error}); restore it from a copy or train again"
+        ) from None
+
+
+def write_network(
+    folder: PathLike, layers: Layers, description: Mapping[str, Any], overwrite: bool
+) -> None:
+    """Save a network as `agent.safetensors` and `agent.json`."""
+    weights, document = Path(folder) / "agent.safetensors", Path(folder) / "agent.json"
+    for path in (weights, document):
+        refuse_overwrite(path, overwrite)
+    arrays = {}
+    for i, (weight, bias) in enumerate(layers):
+        arrays[f"layers.{i}.weight"], arrays[f"layers.{i}.bias"] = weight, bias
+    write_arrays(weights, arrays)
+    write_document(document, "agent", AGENT_VERSION, description, overwrite=True)
+
+
+def read_network(folder: PathLike, role: str) -> tuple[Layers, dict[str, Any]]:
+    """Read what `write_network` wrote for a "defender" or an "adversary"."""
+    weights, document = Path(folder) / "agent.safetensors", Path(folder) / "agent.json"
+    if not document.is_file():
+        raise InputError(
+            f"{folder} is not a saved agent: give the folder that holds agent.json. "
+            "For a model saved by SB3, load it yourself and pass it to make_policy"
+        )
+    description = read_document(document, "agent", AGENT_VERSION)
+    if description.get("role") != role:
+        raise InputError(f"{folder} holds an agent of role {description.get('role')!r}, not a {role}")
+    arrays = read_arrays(weights)[0]
+    layers, width = [], None
+    for i in range(max((len(arrays) + 1) // 2, 1)):
+        weight, bias = (arrays.get(f"layers.{i}.{part}", np.empty(0)) for part in ("weight", "bias"))
+        fits = weight.ndim == 2 and bias.shape == weight.shape[:1] and width in (None, weight.shape[1])
+        if not (fits and weight.size and np.isfinite(weight).all() and np.isfinite(bias).all()):
+            raise InputError(f"{weights} is damaged: layer {i} is missing, misshapen or not finite")
+        layers.append((weight, bias))
+        width = len(bias)
+    return layers, description

@@ -1,0 +1,1 @@
+"""Training. Its learners are the only code that imports torch."""

@@ -1,0 +1,73 @@
+"""The growing pool of schedules on which a defender has done worst."""
+
+import numpy as np
+
+from tree_defense_baselines.adversaries.scoring import Scorer, new_rows
+from tree_defense_baselines.adversaries.variation import Schedules
+from tree_defense_gym.kernels.records import RELEASE, Array
+
+WIDTH = 24
+"""The most releases in a schedule."""
+
+_CAPACITY = 40_000
+
+
+class Pool:
+    """Distinct schedules with their optimum. When full, it forgets those now defended best."""
+
+    def __init__(self) -> None:
+        self.schedules = new_rows(0, WIDTH)
+        self.optimum = np.zeros(0, np.int64)
+        self.regret = np.zeros(0)
+        """The share of each optimum that the defender missed when last asked."""
+
+    def add(self, schedules: Schedules, scorer: Scorer) -> None:
+        """Solve and keep schedules."""
+        captured, optimum = scorer.outcomes(schedules)
+        # Members of one family often differ only in ways that change nothing.
+        outcomes = np.stack([captured, optimum, schedules.sizes], axis=1)
+        distinct = np.unique(outcomes, axis=0, return_index=True)[1]
+        distinct = distinct[optimum[distinct] > captured[distinct]]
+        self.schedules = join(self.schedules, pick(schedules, distinct))
+        self.optimum = np.append(self.optimum, optimum[distinct])
+        self.regret = np.append(self.regret, 1 - captured[distinct] / optimum[distinct])
+        if len(self.regret) > _CAPACITY:
+            kept = np.sort(np.argsort(-self.regret, kind="stable")[: _CAPACITY * 9 // 10])
+            self.schedules = pick(self.schedules, kept)
+            self.optimum, self.regret = self.optimum[kept], self.regret[kept]
+
+    def review(self, scorer: Scorer, rng: np.random.Generator, count: int) -> None:
+        """Bring the regret of the worst schedules, and of some others, up to date."""
+        worst = np.argsort(-self.regret, kind="stable")[: count // 2]
+        rows = np.union1d(worst, rng.permutation(len(self.regret))[: count // 2])
+        captured = scorer.policy.play_rows(scorer.scenario, *pick(self.schedules, rows))  # type: ignore[attr-defined]
+        self.regret[rows] = np.maximum(1 - captured / self.optimum[rows], 0)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        """Rows drawn without repeats, the likelier the greater their regret."""
+        return np.argsort(-(12 * self.regret + rng.gumbel(size=len(self.regret))))[:count]
+
+    def state(self) -> dict[str, Array]:
+        """The pool as plain arrays."""
+        columns = {name: self.schedules.releases[name] for name in ("time", "leaf", "count")}
+        return columns | {"sizes": self.schedules.sizes, "optimum": self.optimum, "regret": self.regret}
+
+    def restore(self, state: dict[str, Array]) -> None:
+        """The inverse of `state`."""
+        self.schedules = new_rows(*state["time"].shape)
+        for name in ("time", "leaf", "count"):
+            self.schedules.releases[name] = state[name]
+        self.schedules.releases["index"] = np.arange(WIDTH)
+        self.schedules.sizes[:] = state["sizes"]
+        self.optimum, self.regret = state["optimum"].copy(), state["regret"].copy()
+
+
+def pick(schedules: Schedules, rows: Array) -> Schedules:
+    """A copy of some rows."""
+    return Schedules(schedules.releases.take(rows, axis=0), schedules.sizes[rows])
+
+
+def join(first: Schedules, second: Schedules) -> Schedules:
+    """The rows of both, which are equally wide."""
+    releases = np.concatenate([first.releases.view(np.uint8), second.releases.view(np.uint8)])
+    return Schedules(releases.view(RELEASE), np.append(first.sizes, second.sizes))

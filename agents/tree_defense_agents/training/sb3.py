@@ -1,0 +1,185 @@
+"""Learners that are Stable-Baselines3 algorithms."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+
+from tree_defense_agents.agent import Agent
+from tree_defense_agents.learned_adversary import LearnedAdversary
+from tree_defense_agents.network import Layers
+from tree_defense_agents.seeds import Split, episode_seed
+from tree_defense_agents.training.config import TrainConfig
+from tree_defense_agents.training.learner import (
+    Arrays,
+    Validation,
+    layers_of,
+    restore_torch,
+    section,
+    torch_state,
+)
+from tree_defense_agents.vec_env import TreeDefenseVecEnv
+from tree_defense_gym import InputError
+from tree_defense_gym.envs.adversary import AdversaryEnv
+from tree_defense_gym.errors import real, unknown
+
+_ALGORITHMS: dict[str, Any] = {
+    "ppo": PPO,
+    "maskable-ppo": MaskablePPO,
+    "dqn": DQN,
+    "adversary": MaskablePPO,
+}
+_SET_HERE = {"policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "verbose"}
+_REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+
+
+class _Report(BaseCallback):
+    def __init__(self, progress: Callable[[int], None]) -> None:
+        super().__init__()
+        self._progress = progress
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_end(self) -> None:
+        self._progress(self.num_timesteps)
+
+
+class Sb3Learner:
+    """An SB3 model with a ReLU network and a learning rate that falls to a tenth."""
+
+    def __init__(self, config: TrainConfig, env: VecEnv) -> None:
+        self.config, self.env = config, env
+        algorithm, settings = _ALGORITHMS[config.way], dict(config.hyperparameters)
+        known = [n for n in inspect.signature(algorithm).parameters if n not in _SET_HERE and n[0] != "_"]
+        for name in settings.keys() - known:
+            raise unknown(f"{config.way} hyperparameter", name, known)
+        for name, value in settings.items():
+            if value is not None and not isinstance(value, bool):
+                real(name, value, -1 if name == "gradient_steps" else 0, 1e12)
+        rate = settings.pop("learning_rate")
+        try:
+            self.model = algorithm(
+                "MlpPolicy",
+                env,
+                learning_rate=lambda _: rate * (1 - 0.9 * (1 - self._remaining())),
+                policy_kwargs={
+                    "net_arch": list(config.hidden),
+                    "activation_fn": torch.nn.ReLU,
+                    "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+                },
+                seed=config.seed,
+                device="cpu",
+                **settings,
+            )
+        except (AssertionError, TypeError, ValueError) as error:
+            raise InputError(f"{config.way} refuses these hyperparameters: {error}") from None
+        self.model.set_logger(Logger(None, []))
+        if algorithm is DQN:
+            # SB3 measures progress within one call of `learn`; a run makes many.
+            exploration = self.model.exploration_schedule
+            self.model.exploration_schedule = lambda _: exploration(self._remaining())
+        self._seed_episodes()
+
+    @property
+    def steps(self) -> int:
+        """Environment steps so far."""
+        return int(self.model.num_timesteps) if hasattr(self, "model") else 0
+
+    def learn(self, goal: int, progress: Callable[[int], None]) -> None:
+        """Learn until `goal`, rounded up to a whole rollout."""
+        self.model.learn(goal - self.steps, _Report(progress), reset_num_timesteps=False)
+
+    def layers(self) -> Layers:
+        """The network from observation to action scores."""
+        policy = self.model.policy
+        if isinstance(self.model, DQN):
+            return layers_of(policy.q_net.q_net)
+        return layers_of([*policy.mlp_extractor.policy_net, policy.action_net])
+
+    def state(self) -> Arrays:
+        """The networks, the optimizer and any replay buffer."""
+        state = torch_state(self.model.policy, self.model.policy.optimizer)
+        if buffer := getattr(self.model, "replay_buffer", None):
+            state |= {f"replay/{name}": getattr(buffer, name)[: buffer.size()] for name in _REPLAY}
+            state["replay/position"] = np.array([buffer.pos, buffer.full])
+        return state
+
+    def restore(self, state: Arrays, steps: int) -> None:
+        """Go back to a checkpoint, and on to episodes not yet seen."""
+        restore_torch(self.model.policy, self.model.policy.optimizer, state)
+        if replay := section(state, "replay"):
+            buffer = self.model.replay_buffer
+            buffer.pos, buffer.full = int(replay["position"][0]), bool(replay["position"][1])
+            for name in _REPLAY:
+                getattr(buffer, name)[: len(replay[name])] = replay[name]
+        self.model.num_timesteps = steps
+        self.model.set_random_seed((self.config.seed + steps) % 2**32)
+        self._seed_episodes()
+
+    def _remaining(self) -> float:
+        return max(1 - self.steps / self.config.steps, 0.0)
+
+    def _seed_episodes(self) -> None:
+        self.env.seed(episode_seed(Split.TRAINING, self.config.seed, self.steps))
+
+
+class DefenderLearner(Sb3Learner):
+    """PPO, MaskablePPO or DQN on the native vector environment."""
+
+    def __init__(self, config: TrainConfig) -> None:
+        shared = {name: getattr(config, name) for name in ("scenario", "arrivals", "horizon", "observation")}
+        super().__init__(config, TreeDefenseVecEnv(config.envs, **shared))
+        self._validation = Validation(config)
+
+    def agent(self, training: Mapping[str, Any] | None = None) -> Agent:
+        """The present policy, made deterministic."""
+        masked = self.config.algorithm == "maskable-ppo"
+        return Agent(self.layers(), self.config.observation, masked, training)
+
+    def validate(self) -> dict[str, float]:
+        """The ratio on validation episodes."""
+        return self._validation.figures(self.agent())
+
+    def score(self, figures: Mapping[str, float]) -> float:
+        """The ratio."""
+        return figures["validation_ratio"]
+
+    def save_agent(self, folder: Path, training: Mapping[str, Any]) -> None:
+        """Save the present policy."""
+        self.agent(training).save(folder, overwrite=True)
+
+
+class AdversaryLearner(Sb3Learner):
+    """MaskablePPO on the adversary environment."""
+
+    def __init__(self, config: TrainConfig) -> None:
+        make = partial(AdversaryEnv, config.defender, config.scenario)
+        self.game = make()
+        super().__init__(config, DummyVecEnv([make] * config.envs))
+        self._random: float | None = None
+
+    def validate(self) -> dict[str, float]:
+        """The mean of 1 − 1/ratio, beside that of random scheduling."""
+        episodes = (self.game, Split.VALIDATION, self.config.validation_episodes)
+        if self._random is None:
+            self._random = LearnedAdversary([]).mean_regret_share(*episodes)
+        learned = LearnedAdversary(self.layers()).mean_regret_share(*episodes)
+        return {"validation_reward": learned, "validation_random_reward": self._random}
+
+    def score(self, figures: Mapping[str, float]) -> float:
+        """More reward is better."""
+        return -figures["validation_reward"]
+
+    def save_agent(self, folder: Path, training: Mapping[str, Any]) -> None:
+        """Save the present scheduler."""
+        LearnedAdversary(self.layers(), training).save(folder, overwrite=True)

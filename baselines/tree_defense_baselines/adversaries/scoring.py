@@ -1,0 +1,112 @@
+"""Score many schedules against one defender."""
+
+from typing import Protocol, cast
+
+import numpy as np
+
+from tree_defense_baselines.adversaries.variation import Schedules
+from tree_defense_gym import Policy, Scenario, Schedule, rollout
+from tree_defense_gym.kernels.labels import solve_rows
+from tree_defense_gym.kernels.records import RELEASE, Array
+from tree_defense_gym.optimum import new_search
+from tree_defense_gym.policy import is_stochastic
+from tree_defense_gym.schedule import from_records, to_records
+from tree_defense_gym.simulate import play
+
+SEARCH_SAMPLES = 24
+"""Plays of a stochastic policy that estimate its expected captures during a search."""
+
+_WORK = 40_000
+
+
+class PlaysRows(Protocol):
+    """A policy that can play whole schedules in compiled code, exactly as `act` would."""
+
+    def play_rows(self, scenario: Scenario, releases: Array, sizes: Array) -> Array:
+        """The number captured of each row, whose releases are settled in place."""
+        ...
+
+
+class Scorer:
+    """Scores schedules and counts the `evaluations`: plays of the policy."""
+
+    def __init__(self, scenario: Scenario, policy: Policy, seed: int) -> None:
+        self.scenario, self.policy = scenario, policy
+        self.evaluations = 0
+        self.stochastic = is_stochastic(policy) or _plays_differ(scenario, policy)
+        self.plays = SEARCH_SAMPLES if self.stochastic else 1
+        self.compiled = _plays_rows(policy) and not self.stochastic
+        self._seeds = np.random.default_rng([seed, 1]).integers(2**32, size=self.plays).tolist()
+        self._search = new_search(0, 0, 0)
+
+    def outcomes(self, schedules: Schedules, floor: Array | float = 0.0) -> tuple[Array, Array]:
+        """What the defender captures of each schedule, and what a route is known to capture.
+
+        The latter is the optimum unless the ratio is below `floor` or the schedule is very dense.
+        Also notes in each release whether the defender captured it.
+        """
+        releases, sizes = schedules
+        played = releases.view(np.uint8).copy().view(RELEASE)  # bytes copy faster than records
+        if self.compiled:
+            captured = cast(PlaysRows, self.policy).play_rows(self.scenario, played, sizes)
+        else:
+            rows = enumerate(sizes.tolist())
+            captured = np.array([self._mean_captured(played[i, :size]) for i, size in rows])
+        rows_used, columns = np.nonzero(np.arange(releases.shape[1]) < sizes[:, None])
+        fates = played["captured_at"][rows_used, columns]
+        releases["captured_at"][rows_used, played["index"][rows_used, columns]] = fates
+
+        if releases.shape[1] >= len(self._search.slots):
+            self._search = new_search(releases.shape[1], _WORK // 4, _WORK)
+        optimum, needed = captured.astype(np.int64), (np.minimum(floor, 1e6) * captured).astype(np.int64)
+        solve_rows(self.scenario.world, releases, sizes, self._search, needed, optimum)
+        self.evaluations += len(sizes) * self.plays
+        return captured, optimum
+
+    def ratios(self, schedules: Schedules, floor: Array | float = 0.0) -> Array:
+        """Each schedule's ratio, or just some lower number where it is below `floor`."""
+        captured, optimum = self.outcomes(schedules, floor)
+        if self.stochastic:
+            # Zero captures in a few plays would pass for an infinite ratio and end the search.
+            captured = np.maximum(captured, 0.5 * np.minimum(optimum, 1) / self.plays)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(optimum > 0, optimum / captured, 1.0)
+
+    def _mean_captured(self, releases: Array) -> float:
+        first, *others = self._seeds
+        total = sum(play(self.scenario, self.policy, releases.copy(), seed) for seed in others)
+        return (total + play(self.scenario, self.policy, releases, first)) / self.plays
+
+
+def _plays_rows(policy: Policy) -> bool:
+    """Whether the policy has a compiled twin of its `act`; a subclass may have replaced `act`."""
+    owner = next((kind for kind in type(policy).__mro__ if "act" in vars(kind)), object)
+    return "play_rows" in vars(owner) and "act" not in getattr(policy, "__dict__", ())
+
+
+def _plays_differ(scenario: Scenario, policy: Policy) -> bool:
+    """Catch a policy that uses randomness without saying so."""
+    times = np.linspace(0, 3 * scenario.lifetime, 12).tolist()
+    probe = Schedule([(time, 5 * i % scenario.leaves) for i, time in enumerate(times)])
+    first, *others = (rollout(scenario, policy, probe, seed=seed).route.legs for seed in range(3))
+    return any(first.tolist() != legs.tolist() for legs in others)
+
+
+def new_rows(rows: int, width: int) -> Schedules:
+    """Room for `rows` schedules of up to `width` releases."""
+    return Schedules(np.zeros((rows, width), RELEASE), np.zeros(rows, np.int64))
+
+
+def to_rows(scenario: Scenario, schedules: list[Schedule], width: int = 1) -> Schedules:
+    """Schedules as rows, at least `width` wide."""
+    rows = new_rows(len(schedules), max([width, *map(len, schedules)]))
+    for i, schedule in enumerate(schedules):
+        rows.releases[i, : len(schedule)] = to_records(scenario, schedule)
+        rows.sizes[i] = len(schedule)
+    rows.releases["index"] = np.arange(rows.releases.shape[1])
+    return rows
+
+
+def from_row(schedules: Schedules, row: int) -> Schedule:
+    """One row as a schedule."""
+    return from_records(schedules.releases[row, : schedules.sizes[row]])

@@ -1,0 +1,1 @@
+"""Pictures of episodes. Nothing here is imported until something is drawn."""

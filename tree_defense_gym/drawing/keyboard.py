@@ -1,0 +1,39 @@
+"""Defend by keyboard."""
+
+from typing import Any
+
+from tree_defense_gym.drawing.viewer import Viewer
+from tree_defense_gym.episode import Episode
+from tree_defense_gym.kernels.records import DOWN, TIE, UP, WAIT
+from tree_defense_gym.optimum import solve_offline
+from tree_defense_gym.ratio import score
+from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.schedule import Schedule, from_records, to_records
+
+KEYS = "up: toward the root · left, down, right or 1–9: toward a child · space: wait · escape: stop"
+
+
+def play_by_keyboard(scenario: Scenario, schedule: Schedule) -> dict[str, Any]:
+    """Play one step for each key, and return the score on the releases settled by the end."""
+    episode = Episode.start(scenario, to_records(scenario, schedule))
+    viewer = Viewer(scenario, "human", "arrows, space, escape")
+    try:
+        viewer.started(episode)
+        while not episode.over and (key := viewer.window.next_key()) != "escape":
+            if (action := _action(key, episode)) is not None:
+                episode.advance(action)
+                viewer.stepped(episode)
+    finally:
+        viewer.close()
+    releases = episode.records()
+    deadlines = releases["time"] + scenario.world.entrances["lifetime"][releases["leaf"]]
+    settled = (releases["captured_at"] >= 0) | (deadlines <= episode.time + TIE)
+    best = solve_offline(scenario, from_records(releases[settled]))
+    return score(episode.captured, best.captured, best.upper_bound) | {"finished": episode.over}
+
+
+def _action(key: str, episode: Episode) -> int | None:
+    ways_down = int(episode.view().action_masks()[DOWN:].sum())
+    children = {"left": 0, "down": (ways_down - 1) // 2, "right": ways_down - 1}
+    child = children.get(key, int(key) - 1 if key.isdecimal() else -1)
+    return DOWN + child if 0 <= child < ways_down else {"up": UP, "space": WAIT}.get(key)

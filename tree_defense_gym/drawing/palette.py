@@ -1,0 +1,15 @@
+"""Okabe and Ito's colours, safe for colour-blind readers. Shapes differ as well."""
+
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+INK = "#1B1F24"
+GREY = "#8C959F"
+PALE_BLUE = "#DCECF7"
+WHITE = "#FFFFFF"
+
+SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
+MARKERS = "osD^vPX*"

@@ -1,0 +1,54 @@
+"""An animation of a policy beside the offline optimum."""
+
+import io
+import math
+from typing import Any
+
+from PIL import Image
+
+from tree_defense_gym.drawing.painter import Painter
+from tree_defense_gym.drawing.scene import AFTERGLOW, Recording
+from tree_defense_gym.files.store import PathLike, refuse_overwrite, write_atomically
+from tree_defense_gym.optimum import solve_offline
+from tree_defense_gym.ratio import score
+from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.schedule import Schedule
+from tree_defense_gym.simulate import rollout
+
+_FRAMES_PER_UNIT = 8
+_MAX_PIXELS = 400_000_000  # over all frames; a longer episode plays faster
+_FRAME_MILLISECONDS = 50
+
+
+def write_replay(
+    scenario: Scenario,
+    policy: Any,
+    schedule: Schedule,
+    path: PathLike,
+    *,
+    name: str = "policy",
+    seed: int = 0,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Write a GIF, and return the score."""
+    refuse_overwrite(path, overwrite)
+    played, best = rollout(scenario, policy, schedule, seed=seed), solve_offline(scenario, schedule)
+    titles = (name[-22:], "offline optimum" if best.exact else "best route found")
+    sides = [Recording(scenario, schedule, r) for r in (played, rollout(scenario, best.plan, schedule))]
+    painter = Painter(scenario)
+    width, height = painter.size
+    across, down = (width, 0) if width <= 800 else (0, height)
+    duration = max(side.duration for side in sides) + AFTERGLOW
+    count = min(math.ceil(duration * _FRAMES_PER_UNIT), _MAX_PIXELS // (2 * width * height))
+    frames, colours = [], None
+    for frame in range(count + 1):
+        image = Image.new("RGB", (width + across, height + down))
+        for i, (title, side) in enumerate(zip(titles, sides, strict=True)):
+            image.paste(painter.paint(side.at(duration * frame / count), title), (i * across, i * down))
+        # The legend puts every colour in the first frame, and one palette keeps the file small.
+        colours = colours or image.quantize(64, Image.Quantize.FASTOCTREE)
+        frames.append(image.quantize(palette=colours, dither=Image.Dither.NONE))
+    data, pace = io.BytesIO(), [_FRAME_MILLISECONDS] * count + [2_000]
+    frames[0].save(data, "GIF", save_all=True, append_images=frames[1:], duration=pace, loop=0)
+    write_atomically(path, data.getvalue(), overwrite=overwrite)
+    return score(played.captured, best.captured, best.upper_bound)

@@ -1,0 +1,79 @@
+"""An environment's `render`."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tree_defense_gym.drawing.ansi import as_text
+from tree_defense_gym.drawing.painter import Painter
+from tree_defense_gym.drawing.scene import Scene, scene_at
+from tree_defense_gym.episode import Episode
+from tree_defense_gym.route import Place
+from tree_defense_gym.scenario import Scenario
+
+if TYPE_CHECKING:
+    from tree_defense_gym.drawing.window import Window
+
+_FRAMES_PER_UNIT = 8
+
+
+class Viewer:
+    """Draws episodes in one render mode. In `human` mode each step is animated as it is taken."""
+
+    def __init__(self, scenario: Scenario, mode: str, title: str = "") -> None:
+        self._scenario, self._mode, self._title = scenario, mode, title
+        self._before = Place(0, 0.0)
+
+    @cached_property
+    def painter(self) -> Painter:
+        """Made when first needed."""
+        return Painter(self._scenario)
+
+    @cached_property
+    def window(self) -> "Window":
+        """Opened when first needed."""
+        from tree_defense_gym.drawing.window import Window
+
+        return Window(self.painter.size)
+
+    def started(self, episode: Episode) -> None:
+        """An episode has begun."""
+        self._before = Place(0, 0.0)
+        if self._mode == "human":
+            self.render(episode)
+
+    def stepped(self, episode: Episode) -> None:
+        """The defender has taken a step."""
+        before, self._before = self._before, Place(episode.vertex, episode.depth)
+        if self._mode != "human":
+            return
+        # Of two places on one edge, the lower names the edge.
+        edge, frames = max(before.vertex, episode.vertex), max(round(_FRAMES_PER_UNIT * self._scenario.dt), 1)
+        for frame in reversed(range(frames)):
+            back = frame / frames
+            place = Place(edge, episode.depth + back * (before.depth - episode.depth))
+            scene = self._scene(episode, episode.time - back * self._scenario.dt, place)
+            self.window.show(self.painter.paint(scene, self._title))
+
+    def render(self, episode: Episode) -> Any:
+        """The present as text or as an array of pixels; None once it is shown in the window."""
+        scene = self._scene(episode, episode.time, Place(episode.vertex, episode.depth))
+        if self._mode == "ansi":
+            return as_text(self._scenario, scene)
+        image = self.painter.paint(scene, self._title)
+        if self._mode == "rgb_array":
+            return np.array(image)
+        self.window.show(image)
+        return None
+
+    def close(self) -> None:
+        """Close the window, if it is open."""
+        if window := vars(self).pop("window", None):
+            window.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name.startswith("_")}
+
+    def _scene(self, episode: Episode, time: float, defender: Place) -> Scene:
+        return scene_at(self._scenario, episode.records(), time, defender)

@@ -1,0 +1,69 @@
+"""The one place where users' bytes become text."""
+
+import codecs
+import re
+import unicodedata
+import warnings
+from pathlib import Path
+
+from tree_defense_gym.errors import InputError, InputWarning
+from tree_defense_gym.files.store import PathLike
+
+MAX_BYTES = 2**29
+
+# UTF-32's marks come first, since one begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """A file's text with plain newlines. A byte-order mark overrides `encoding`."""
+    try:
+        if Path(path).stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is over the limit of {MAX_BYTES // 2**20} MB; split it")
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError(f"{path} is a workbook or an archive; save or unpack it as plain text")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    try:
+        text = data.decode(encoding or _guess(path, data))
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}; give one such as cp1250") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: the text is cut short or not {encoding or 'Windows-1252'}; "
+            "save it as UTF-8, or pass --encoding"
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text))
+
+
+def plain_name(name: str) -> str:
+    """A column's or a setting's name, whatever its case, spacing or unit in brackets."""
+    bare = re.sub(r"[(\[].*[)\]]", "", unicodedata.normalize("NFKC", name))
+    return "_".join(re.findall(r"[^\W_]+", bare.casefold()))
+
+
+def _guess(path: PathLike, data: bytes) -> str:
+    head = data[:200]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.I):
+            return declared[1].decode()
+        message = f"{path} is not Unicode and is read as Windows-1252; pass --encoding if it is not"
+        warnings.warn(message, InputWarning, stacklevel=1)
+        return "cp1252"
+    return "utf-8"
