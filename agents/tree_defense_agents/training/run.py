@@ -55,7 +55,7 @@ def train(
 
         from tree_defense_agents.training.learner import one_thread
     folder = Path(out)
-    _check_folder(folder, config, resume)
+    check_folder(folder, config, resume)
     with one_thread():
         learner = _learner(config)
         curve = _restore(folder, learner)
@@ -111,7 +111,8 @@ def _stored_config(folder: Path) -> dict[str, Any]:
     return config
 
 
-def _check_folder(folder: Path, config: TrainConfig, resume: bool) -> None:
+def check_folder(folder: Path, config: TrainConfig, resume: bool) -> None:
+    """Raise unless a run with this config can start, or resume, in the folder."""
     if resume:
         stored = _stored_config(folder)
         for name, value in config.to_dict().items():

@@ -1,0 +1,1 @@
+"""Compare policies on common episodes, and publish the comparison."""

@@ -1,0 +1,39 @@
+"""Which policies a benchmark compares, and what it calls them."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from tree_defense_gym import InputError, Policy, Scenario, make_policy
+
+Lineup = Iterable[Any] | Mapping[str, Any] | None
+
+BUILT_IN = ("sweep", "sap", "cass", "greedy", "random", "replan", "ppo", "robust")
+
+
+def make_lineup(policies: Lineup) -> dict[str, Policy]:
+    """Policies by name; the built-in ones if none are given."""
+    if isinstance(policies, Mapping):
+        return {str(name): make_policy(policy) for name, policy in policies.items()}
+    if isinstance(policies, str | os.PathLike) or not isinstance(policies, Iterable | None):
+        policies = [policies]
+    lineup: dict[str, Policy] = {}
+    for policy in policies or BUILT_IN:
+        is_text = isinstance(policy, str | os.PathLike)
+        name = str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
+        twins = sum(other.split(" #")[0] == name for other in lineup)
+        lineup[f"{name} #{twins + 1}" if twins else name] = make_policy(policy)
+    return lineup
+
+
+def fitting(scenario: Scenario, lineup: Mapping[str, Policy]) -> tuple[dict[str, Policy], list[str]]:
+    """The policies that can run on a scenario, and why each of the others cannot."""
+    kept, reasons = {}, []
+    for name, policy in lineup.items():
+        try:
+            policy.reset(scenario)
+        except InputError as reason:
+            reasons.append(f"{name} is left out: {reason}")
+        else:
+            kept[name] = policy
+    return kept, reasons
