@@ -1,7 +1,7 @@
-import json
 import os
-from pathlib import Path
+import sys
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
@@ -13,5 +13,21 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-DATA = Path(__file__).parent / "data"
-CASES = [json.loads(line) for line in (DATA / "cases.jsonl").read_text().splitlines()]
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Run `tree-defense` in this process, in an empty folder; return its status and output."""
+    from tree_defense_cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        words = [word for part in arguments for word in (part.split() if isinstance(part, str) else [str(part)])]
+        monkeypatch.setattr(sys, "argv", ["tree-defense", *words])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert (stop.value.code or 0) == status, printed.err
+        return printed.err if status else printed.out
+
+    return run

@@ -1,24 +1,17 @@
 """Cases answered by a separate model in exact rational arithmetic, and the two counterexamples."""
 
+import json
 import math
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from conftest import CASES
+from helpers import DATA, SAP_BREAKER, Script
 from tree_defense_gym import Scenario, Schedule, make_policy, rollout, solve_offline
 
 
-class Script:
-    def __init__(self, actions):
-        self.actions = actions
-
-    def reset(self, scenario):
-        self.remaining = iter(self.actions)
-
-    def act(self, view):
-        return next(self.remaining)
+CASES = [json.loads(line) for line in (DATA / "cases.jsonl").read_text().splitlines()]
 
 
 def test_every_case_is_here():
@@ -55,6 +48,5 @@ def test_sweep_loses_an_intruder_at_the_speed_of_theorem_iv_1():
 
 
 def test_sap_exceeds_the_ratio_of_theorem_iv_2():
-    schedule = Schedule([(1, 4, 100), (3, 0, 101), (5, 4, 102), (7, 0, 101)])
-    assert rollout(Scenario(), "sap", schedule).captured == 102
-    assert solve_offline(Scenario(), schedule).captured == 404
+    assert rollout(Scenario(), "sap", SAP_BREAKER).captured == 102
+    assert solve_offline(Scenario(), SAP_BREAKER).captured == 404

@@ -19,6 +19,7 @@ class Network(NamedTuple):
     parameters: Array
     sizes: Array
     values: Array
+    active: Array
     legal: Array
     mode: int
     masked: bool
@@ -29,8 +30,8 @@ def pack(layers: Layers, mode: int, masked: bool) -> Network:
     sizes = np.array([layers[0][0].shape[1], *(len(bias) for _, bias in layers)])
     parameters = np.concatenate([np.vstack([bias, weight.T]).ravel() for weight, bias in layers])
     values = np.zeros((len(sizes), sizes.max()), np.float32)
-    legal = np.ones(sizes[-1], np.bool_)
-    return Network(parameters.astype(np.float32), sizes, values, legal, mode, masked)
+    active, legal = np.zeros(sizes.max(), np.int64), np.ones(sizes[-1], np.bool_)
+    return Network(parameters.astype(np.float32), sizes, values, active, legal, mode, masked)
 
 
 @inline
@@ -39,18 +40,10 @@ def choose(world: World, state: Record, releases: Array, network: Network) -> in
     observe(world, state, releases, network.mode, network.values[0, : network.sizes[0]])
     at = 0
     for layer in range(1, len(network.sizes)):
-        width = network.sizes[layer]
-        inputs, outputs = network.values[layer - 1], network.values[layer, :width]
-        for j in range(width):
-            outputs[j] = network.parameters[at + j]
-        # Input by input: this skips the zeros, applies the ReLU, and fixes the order of the sums.
-        for i in range(network.sizes[layer - 1]):
-            at += width
-            value, weights = inputs[i], network.parameters[at : at + width]
-            if value > 0:
-                for j in range(width):
-                    outputs[j] += weights[j] * value
-        at += width
+        inputs, width = network.sizes[layer - 1], network.sizes[layer]
+        parameters = network.parameters[at : at + (inputs + 1) * width]
+        _apply(parameters, network.values[layer - 1, :inputs], network.values[layer, :width], network.active)
+        at += len(parameters)
     if network.masked:
         mark_legal(world, state, network.legal)
     scores, best = network.values[len(network.sizes) - 1], 0
@@ -58,6 +51,28 @@ def choose(world: World, state: Record, releases: Array, network: Network) -> in
         if network.legal[action] and scores[action] > scores[best]:
             best = action
     return best
+
+
+@inline
+def _apply(parameters: Array, inputs: Array, outputs: Array, active: Array) -> None:
+    """One layer, input by input: that skips zeros, is the ReLU, and fixes the order of the sums."""
+    width, count = len(outputs), 0
+    for j in range(width):
+        outputs[j] = parameters[j]
+    for i in range(len(inputs)):
+        active[count] = i
+        count += inputs[i] > 0
+    for k in range(0, count - 3, 4):
+        a, b, c, d = active[k], active[k + 1], active[k + 2], active[k + 3]
+        xa, xb, xc, xd = inputs[a], inputs[b], inputs[c], inputs[d]
+        wa, wb = parameters[(a + 1) * width :], parameters[(b + 1) * width :]
+        wc, wd = parameters[(c + 1) * width :], parameters[(d + 1) * width :]
+        for j in range(width):
+            outputs[j] += (wa[j] * xa + wb[j] * xb) + (wc[j] * xc + wd[j] * xd)
+    for k in range(count - count % 4, count):
+        x, weights = inputs[active[k]], parameters[(active[k] + 1) * width :]
+        for j in range(width):
+            outputs[j] += weights[j] * x
 
 
 @kernel

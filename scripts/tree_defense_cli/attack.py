@@ -34,7 +34,7 @@ def attack(
     out: Annotated[Path | None, option("Save the worst schedule to this CSV file.")] = None,
     seconds: Annotated[float | None, option("Stop searching after this long.")] = None,
     evaluations: Annotated[int | None, option("Plays to spend; with the seed, fixes the result.")] = None,
-    method: Annotated[str | None, option("anneal, genetic, or mixed (default).")] = None,
+    method: Annotated[str | None, option("anneal, genetic, niches, or mixed (default).")] = None,
     max_burst: Annotated[int | None, option("The largest release. Default 100.")] = None,
     max_releases: Annotated[int | None, option("The longest schedule. Default 48, or 3 with --exhaustive.")] = None,
     restarts: Annotated[int, option("Independent attacks, each with the whole budget. Default 1.")] = 1,

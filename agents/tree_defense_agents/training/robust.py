@@ -27,7 +27,7 @@ from tree_defense_agents.training.learner import (
 from tree_defense_agents.training.lessons import Lessons, new_bench, new_lessons, study
 from tree_defense_agents.training.sb3 import AdversaryLearner
 from tree_defense_baselines.adversaries.scoring import Scorer, new_rows, to_rows
-from tree_defense_baselines.adversaries.search import Genetic
+from tree_defense_baselines.adversaries.search import Annealing, Genetic, Population
 from tree_defense_baselines.adversaries.variation import Schedules
 from tree_defense_baselines.replan import DISCOUNT
 from tree_defense_gym.arrivals import make_arrivals
@@ -103,10 +103,12 @@ class RobustLearner:
     def validate(self) -> dict[str, float]:
         """The ratio on validation episodes, and the worst that a fresh attack finds."""
         agent, seed = self.agent(), episode_seed(Split.VALIDATION, 0)
-        search = self._search(agent, seed)
-        for _ in range(math.ceil(6 * self._evaluations / search.size)):
-            search.advance(search.size)
-        return self._validation.figures(agent) | {"validation_worst_found": float(search.worst_ratio)}
+        scorer, worst = Scorer(self.config.scenario, agent, seed), 0.0
+        for method in (Genetic, Annealing):
+            search = method(scorer, seed, self._max_burst, pool.WIDTH)
+            _run(search, 5 * self._evaluations)
+            worst = max(worst, search.worst_ratio)
+        return self._validation.figures(agent) | {"validation_worst_found": worst}
 
     def score(self, figures: Mapping[str, float]) -> float:
         """Mostly the worst ratio found."""
@@ -130,22 +132,22 @@ class RobustLearner:
         self._adversary.restore(section(state, "adversary"), int(state["adversary/steps"][0]))
         self.steps = steps
 
-    def _search(self, agent: Agent, seed: int) -> Genetic:
-        return Genetic(Scorer(self.config.scenario, agent, seed), seed, self._max_burst, pool.WIDTH)
-
     def _attack(self, agent: Agent, rng: np.random.Generator, evaluations: int) -> None:
         scorer = Scorer(self.config.scenario, agent, 0)
         self._pool.review(scorer, rng, 6_000)
-        search = self._search(agent, episode_seed(Split.TRAINING, self.config.seed, self.steps))
-        if rng.random() < 0.7:
-            search.adopt(pool.pick(self._pool.schedules, self._pool.sample(rng, search.size)))
-        for generation in reversed(range(math.ceil(evaluations / search.size))):
-            search.advance(search.size)
-            if generation % 25 == 0:
+        seed = episode_seed(Split.TRAINING, self.config.seed, self.steps)
+        for method in (Genetic, Annealing):
+            search = method(scorer, seed, self._max_burst, pool.WIDTH)
+            # Mostly go on from where the pool is worst; now and then look for something new.
+            if method is Annealing or rng.random() < 0.7:
+                rows = self._pool.sample(rng, search.size * 7 // 8)
+                search.adopt(pool.pick(self._pool.schedules, rows))
+            for _ in range(4):
+                _run(search, evaluations // 8)
                 self._pool.add(search.members, scorer)
+            if X("V", 0): print(self.steps, round(search.worst_ratio, 2), np.quantile(search.ratios, [.5,.9]).round(2), len(self._pool.regret), flush=True)
         if self._adversary_steps:
             self._pool.add(self._adversary_schedules(agent, rng), scorer)
-        if X("V", 0): print(self.steps, round(search.worst_ratio, 2), np.quantile(search.ratios, [.5,.9]).round(2), len(self._pool.regret), flush=True)
 
     def _adversary_schedules(self, agent: Agent, rng: np.random.Generator) -> Schedules:
         adversary = self._adversary
@@ -204,6 +206,11 @@ class RobustLearner:
             self._optimizer.zero_grad()
             (stakes * wrongness).sum(dim=(1, 2)).mean().backward()  # type: ignore[no-untyped-call]
             self._optimizer.step()
+
+
+def _run(search: Population, evaluations: int) -> None:
+    for _ in range(max(evaluations // search.size, 1)):
+        search.advance(search.size)
 
 
 def _planners_costs(lessons: Lessons) -> Array:

@@ -77,7 +77,7 @@ def attack(
         evaluations: Plays of the policy to spend. With the seed, it fixes the result.
             By default a few seconds' worth, or no limit if `seconds` is given.
         seconds: Stop searching after this long.
-        method: `"anneal"`, `"genetic"`, or `"mixed"` for both in turn.
+        method: `"anneal"`, `"genetic"`, `"niches"`, or `"mixed"` for all in turn.
         exhaustive: Go through this class of schedules instead.
         progress: Called with the share done and the worst ratio so far.
     """

@@ -1,4 +1,4 @@
-"""Two searches over schedules. Neither knows anything about the defender but its score."""
+"""Three searches over schedules. None knows anything about the defender but its score."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Population:
         members = (self.tried + np.arange(count)) % self.size
         self.tried += count
         mothers, fathers = self._parents(members)
-        parents = np.stack([mothers, fathers, self._limits[members]], axis=1)
+        parents = np.stack([mothers, fathers, self._size_limits(members, mothers)], axis=1)
         young = new_rows(count, self.members.releases.shape[1])
         vary(self._scorer.scenario.world, self._dice, self.members, parents, young, self._max_burst)
         needed = self._needed(members)
@@ -58,6 +58,9 @@ class Population:
         places = members[stay]
         self.members.releases.view(np.uint8)[places] = young.releases.view(np.uint8)[stay]
         self.members.sizes[places], self.ratios[places] = young.sizes[stay], ratios[stay]
+
+    def _size_limits(self, members: Array, mothers: Array) -> Array:
+        return np.asarray(self._limits[members])
 
     def _parents(self, members: Array) -> tuple[Array, Array]:
         raise NotImplementedError
@@ -116,4 +119,37 @@ class Genetic(Population):
         return self.ratios[members]
 
 
-METHODS: dict[str, type[Population]] = {"anneal": Annealing, "genetic": Genetic}
+class Niches(Population):
+    """Keeps the worst schedule of each kind (MAP-Elites), so that odd kinds are not crowded out.
+
+    A kind is the number of releases, the time they span, and which of the first few get through.
+    """
+
+    size = 8 * 8 * 16
+
+    def _parents(self, members: Array) -> tuple[Array, Array]:
+        rivals = self._rng.integers(self.size, size=(8, len(members)))
+        mothers = np.take_along_axis(rivals, self.ratios[rivals].argmax(axis=0)[None], 0)[0]
+        fresh = (self.ratios[mothers] <= 1) | (self._rng.random(len(members)) < 0.03)
+        return np.where(fresh, -1, mothers), np.full(len(members), -1)
+
+    def _size_limits(self, members: Array, mothers: Array) -> Array:
+        return np.where(mothers < 0, self._limits[members], min(self._limits.max(), 24))
+
+    def _needed(self, members: Array) -> Array:
+        return np.full(len(members), np.quantile(self.ratios, 0.25, method="lower"))
+
+    def _place(self, members: Array, young: Schedules, ratios: Array, stay: Array) -> None:
+        releases, sizes = young
+        span = releases["time"][np.arange(len(sizes)), sizes - 1] - releases["time"][:, 0]
+        spans = np.minimum(3 * span / self._scorer.scenario.lifetime, 7).astype(int)
+        lengths = np.searchsorted((3, 4, 5, 6, 8, 11, 16), sizes)
+        through = np.isnan(releases["captured_at"][:, :4])
+        kinds = (lengths * 8 + spans) * 16 + through @ 2 ** np.arange(through.shape[1])
+        # Of several of one kind the last is placed, so the worst must come last.
+        order = np.argsort(ratios, kind="stable")
+        young, ratios, kinds = Schedules(releases.take(order, axis=0), sizes[order]), ratios[order], kinds[order]
+        super()._place(kinds, young, ratios, ratios >= self.ratios[kinds])
+
+
+METHODS: dict[str, type[Population]] = {"anneal": Annealing, "genetic": Genetic, "niches": Niches}

@@ -81,9 +81,11 @@ def _randomise(world: World, die: Record, row: Array, max_burst: int) -> int:
     crossing = 2.0 * world.depth
     start = uniform(die) * (crossing + world.lifetime * uniform(die))
     span = (world.lifetime + crossing) * 0.1 * (2.0 + size) ** (1.2 * uniform(die) + 0.2)
-    alike, level = uniform(die) < 0.5, _any_count(die, max_burst)
+    alike, level = uniform(die) < 0.7, _any_count(die, max_burst)
+    # Some schedules keep a beat, as many defenders do.
+    beat = (1 + _pick(die, int(crossing * 0.5))) * (uniform(die) < 0.3)
     for j in range(size):
-        row[j].time = _snap(world, die, start + span * uniform(die))
+        row[j].time = _snap(world, die, start + (beat * j if beat else span * uniform(die)))
         row[j].leaf = _pick(die, len(world.entrances))
         row[j].count = max(level - _pick(die, 4), 1) if alike else _any_count(die, max_burst)
     return size
@@ -114,6 +116,11 @@ def _change(world: World, die: Record, row: Array, size: int, max_burst: int) ->
             row[j].time += steps / world.steps_per_unit
     elif kind < 0.40:
         release.leaf = _pick(die, len(world.entrances))
+    elif kind < 0.46:
+        # Nearly equal bursts make the hardest choices.
+        level = _any_count(die, max_burst) if reach > 0 else max_burst
+        for j in range(size):
+            row[j].count = max(level - _pick(die, 3), 1)
     elif kind < 0.68:
         release.count = min(max(_new_count(die, release, other, max_burst), 1), max_burst)
     elif kind < 0.72:

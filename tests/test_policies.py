@@ -1,0 +1,124 @@
+import copy
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from helpers import SAP_BREAKER, Script, episode, problems
+from tree_defense_baselines.adversaries.scoring import to_rows
+from tree_defense_gym import InputError, Scenario, make_policy, rollout, solve_offline
+from tree_defense_gym.episode import Episode
+from tree_defense_gym.schedule import to_records
+
+
+def vertices(policy, scenario, schedule, steps):
+    route = rollout(scenario, policy, schedule).route
+    return [route.at(time).vertex for time in range(1, steps + 1)]
+
+
+def test_sweep_tours_leftmost_first_forever():
+    tour = [1, 3, 1, 4, 1, 0, 2, 5, 2, 6, 2, 0]
+    assert vertices("sweep", Scenario(2), [(30, 0)], 24) == tour * 2
+
+
+@pytest.mark.parametrize("policy", ["sweep", "sap"])
+@pytest.mark.parametrize("dt", ["1/2", "1/7"])
+def test_dt_does_not_change_sweep_or_sap(policy, dt):
+    schedule = episode(Scenario(4, 2, 2), 0)
+    coarse, fine = (rollout(Scenario(4, 2, 2, "1/6", step), policy, schedule) for step in (1, dt))
+    np.testing.assert_allclose(fine.capture_times, coarse.capture_times)
+
+
+@pytest.mark.parametrize(("dt", "start"), [(1, 16), ("1/2", 16.5), ("1/4", 16.75)])
+def test_cass_starts_at_the_last_decision_within_its_wait(dt, start):
+    route = rollout(Scenario(speed="1/16", dt=dt), "cass", [(0.8, 7)]).route
+    assert route.at(start).depth == 0
+    assert route.at(start + 0.25).depth == 0.25
+
+
+def test_greedy_goes_for_the_nearest_it_can_reach():
+    assert vertices("greedy", Scenario(), [(0, 7, 1), (0.5, 0, 50)], 2) == [2, 6]
+    assert vertices("greedy", Scenario(4, 2, 3, "9/10"), [(0, 7)], 1) == [0]
+
+
+def test_random_follows_its_seed():
+    first, again, other = (rollout(Scenario(), "random", [(40, 0)], seed=s).route.legs for s in (1, 1, 2))
+    assert first.tolist() == again.tolist() != other.tolist()
+
+
+@settings(max_examples=40)
+@given(problems(releases=6))
+def test_replan_finds_the_best_real_moves_when_it_sees_everything(problem):
+    scenario, schedule = problem
+    if scenario.lifetime > 12:
+        return
+    schedule = [(0, leaf, count) for _, leaf, count in schedule]
+    best, states = 0, [Episode.start(scenario, to_records(scenario, type(problem[1])(schedule)))]
+    while states:
+        successors = {}
+        for state, action in product(states, range(scenario.branching + 2)):
+            after = copy.deepcopy(state)
+            after.advance(action)
+            best = max(best, after.captured)
+            if not after.over:
+                successors[repr(after.view())] = after
+        states = list(successors.values())
+    assert rollout(scenario, make_policy("replan", discount=1, width=2000), schedule).captured == best
+
+
+@pytest.mark.parametrize("name", ["replan", "ppo", "robust"])
+@pytest.mark.parametrize("scenario", [Scenario(), Scenario(4, 2, 2, "1/6", dt="1/3")], ids=str)
+def test_compiled_play_equals_the_public_rollout(name, scenario):
+    policy, schedules = make_policy(name), [episode(scenario, seed, 1.0, 30) for seed in range(20)]
+    compiled = policy.play_rows(scenario, *to_rows(scenario, schedules))
+    assert compiled.tolist() == [rollout(scenario, policy, s).captured for s in schedules]
+
+
+@pytest.mark.parametrize(("name", "target"), [("replan", 1.11), ("ppo", 1.11), ("robust", 1.20)])
+def test_average_ratio_on_the_default_scenario(name, target):
+    scenario, schedules = Scenario(), [episode(Scenario(), seed) for seed in range(1000)]
+    captured = make_policy(name).play_rows(scenario, *to_rows(scenario, schedules)).sum()
+    assert sum(solve_offline(scenario, s).captured for s in schedules) / captured <= target
+
+
+def test_an_agent_that_does_not_fit_says_how_to_train_one():
+    with pytest.raises(InputError, match=r"branching 2.*tree-defense train --depth 3 --branching 3"):
+        rollout(Scenario(3, 3), "ppo", [(0, 0)])
+
+
+def test_every_way_to_name_a_policy(tmp_path, monkeypatch):
+    (tmp_path / "my_guard.py").write_text(
+        "class Guard:\n"
+        "    def __init__(self, post=1): self.post = post\n"
+        "    def reset(self, scenario): pass\n"
+        "    def act(self, view): return view.toward(self.post)\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    captured = [
+        rollout(Scenario(), policy, [(0, 0, 1), (0, 7, 2)]).captured
+        for policy in ("my_guard:Guard", "my_guard:Guard:post=2", Script([3]), lambda observation: 0)
+    ]
+    assert captured == [1, 2, 2, 0]
+    assert make_policy("cass:sweep_depth=2").sweep_depth == 2
+
+
+@pytest.mark.parametrize(
+    ("policy", "options", "message"),
+    [
+        ("swep", {}, "did you mean 'sweep'"),
+        ("", {}, "unknown policy"),
+        ("sap", {"depth": 1}, "its options are: none"),
+        ("cass", {"sweep_depth": 0}, "sweep_depth"),
+        ("cass", {"sweep_depth": 2}, "at most perimeter_depth"),
+        ("no_such_module:Thing", {}, "cannot import"),
+        ("json:Thing", {}, "unknown name in json"),
+        ("json:JSONDecoder", {}, "is not a policy"),
+        (".", {}, "not a saved agent"),
+        (3, {}, "is not a policy"),
+        (lambda observation: 9, {}, "an action is an integer"),
+    ],
+)
+def test_bad_policies(policy, options, message):
+    with pytest.raises(InputError, match=message):
+        rollout(Scenario(), make_policy(policy, **options), SAP_BREAKER)
