@@ -22,7 +22,11 @@ def cli(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments, status=0):
-        words = [word for part in arguments for word in (part.split() if isinstance(part, str) else [str(part)])]
+        words = [
+            word
+            for part in arguments
+            for word in (part.split() if isinstance(part, str) else [str(part)])
+        ]
         monkeypatch.setattr(sys, "argv", ["tree-defense", *words])
         with pytest.raises(SystemExit) as stop:
             main()

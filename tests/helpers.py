@@ -57,7 +57,9 @@ def problems(draw, maps=False, releases=7):
     on_map = maps and draw(st.booleans())
     scenario = tunnel_scenario(speed=speed) if on_map else Scenario(*draw(SHAPES), speed)
     times = st.integers(0, 8 * draw(st.sampled_from([4, 12, 40]))).map(lambda n: n / 8)
-    release = st.tuples(times, st.integers(0, scenario.leaves - 1), st.sampled_from([1, 1, 2, 7, 100]))
+    release = st.tuples(
+        times, st.integers(0, scenario.leaves - 1), st.sampled_from([1, 1, 2, 7, 100])
+    )
     return scenario, Schedule(draw(st.lists(release, max_size=releases)))
 
 

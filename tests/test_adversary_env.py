@@ -17,7 +17,10 @@ def test_playing_saps_counterexample(reward, expected):
     env = gym.make(ID, budget=4, burst_sizes=(100, 101, 102), offsets=(1.0,), reward=reward)
     env.reset(seed=0)
     wait = [0, 0, 0, 0]
-    steps = [env.step(a) for a in ([1, 4, 0, 0], wait, [1, 0, 1, 0], wait, [1, 4, 2, 0], wait, [1, 0, 1, 0])]
+    steps = [
+        env.step(a)
+        for a in ([1, 4, 0, 0], wait, [1, 0, 1, 0], wait, [1, 4, 2, 0], wait, [1, 0, 1, 0])
+    ]
     assert [step[1] for step in steps] == [0] * 6 + [expected]
     assert (steps[-1][2], steps[-1][4]["optimum"], steps[-1][4]["captured"]) == (True, 404, 102)
 
@@ -35,7 +38,11 @@ def test_holding_the_clock_releases_several_within_one_step():
 @pytest.mark.parametrize("defender", ["sap", "cass", "random", "replan"])
 @pytest.mark.parametrize("where", [{}, {"dt": "1/3"}, {"scenario": tunnel_scenario()}])
 def test_the_played_schedule_replays_to_the_same_count(defender, where, tmp_path):
-    adversary, env, policy = gym.make(ID, defender=defender, **where), gym.make("TreeDefense-v0", **where), make_policy(defender)
+    adversary, env, policy = (
+        gym.make(ID, defender=defender, **where),
+        gym.make("TreeDefense-v0", **where),
+        make_policy(defender),
+    )
     for seed in range(8):
         schedule, last = LearnedAdversary([]).play(adversary, seed)
         schedule.save(tmp_path / "played.csv", overwrite=True)
@@ -96,7 +103,13 @@ def test_a_copy_goes_on_identically(clone, defender):
 
 
 def test_bad_input():
-    for arguments in ({"reward": "count"}, {"budget": 0}, {"offsets": [0]}, {"burst_sizes": []}, {"defendr": "sap"}):
+    for arguments in (
+        {"reward": "count"},
+        {"budget": 0},
+        {"offsets": [0]},
+        {"burst_sizes": []},
+        {"defendr": "sap"},
+    ):
         with pytest.raises(InputError):
             gym.make(ID, **arguments)
     env = gym.make(ID).unwrapped

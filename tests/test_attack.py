@@ -22,17 +22,24 @@ TINY = Fraction(1, 1000)
 
 
 def ratio_of(scenario, policy, schedule):
-    return ratio(solve_offline(scenario, schedule).captured, rollout(scenario, policy, schedule).captured)
+    return ratio(
+        solve_offline(scenario, schedule).captured, rollout(scenario, policy, schedule).captured
+    )
 
 
 def grid(theorem):
     """Scenarios in a theorem's regime, on and next to each of its boundaries."""
     for d, branching, dt in product(range(2, 8), (2, 3), (1, "1/2")):
         for rho in range(1, d):
-            edges = [Fraction(d - rho, x) for x in (2 * rho, d + rho, d + 3 * rho)] + [Fraction(1, 3), Fraction(9, 10)]
+            edges = [Fraction(d - rho, x) for x in (2 * rho, d + rho, d + 3 * rho)] + [
+                Fraction(1, 3),
+                Fraction(9, 10),
+            ]
             for speed in {edge + k * TINY for edge in edges for k in (-1, 0, 1)}:
                 scenario = Scenario(d, branching, rho, speed, dt) if speed < 1 else None
-                if scenario and any(b.applies and b.theorem == theorem for b in paper_bounds(scenario)):
+                if scenario and any(
+                    b.applies and b.theorem == theorem for b in paper_bounds(scenario)
+                ):
                     yield scenario
 
 
@@ -51,14 +58,21 @@ def defenders(scenario):
 
 @pytest.mark.parametrize(
     ("theorem", "construct", "least"),
-    [("III.1", lambda *a: stream_and_burst(*a, c=7.5), 8), ("III.2", two_intruders, 2), ("III.3", three_intruders, 1.5)],
+    [
+        ("III.1", lambda *a: stream_and_burst(*a, c=7.5), 8),
+        ("III.2", two_intruders, 2),
+        ("III.3", three_intruders, 1.5),
+    ],
 )
 def test_the_papers_constructions_force_their_ratios(theorem, construct, least):
     scenarios = list(grid(theorem))
     assert len(scenarios) > 40
     for scenario in scenarios:
         for policy in defenders(scenario):
-            assert ratio_of(scenario, policy, construct(scenario, policy)) >= least, (scenario, policy)
+            assert ratio_of(scenario, policy, construct(scenario, policy)) >= least, (
+                scenario,
+                policy,
+            )
 
 
 @pytest.mark.parametrize("construct", [stream_and_burst, two_intruders, three_intruders])
@@ -88,7 +102,9 @@ def test_finds_nothing_where_there_is_nothing():
 
 @pytest.mark.parametrize("method", ["anneal", "genetic", "niches", "mixed"])
 def test_a_seed_and_a_budget_fix_the_result(method):
-    first, again, other = (attack(Scenario(), "ppo", seed=s, evaluations=4000, method=method) for s in (1, 1, 2))
+    first, again, other = (
+        attack(Scenario(), "ppo", seed=s, evaluations=4000, method=method) for s in (1, 1, 2)
+    )
     assert first == again != other
     assert first.evaluations == 4000
     assert first.ratio > 1.5
@@ -101,7 +117,10 @@ def test_seconds_end_a_search_that_has_no_other_limit():
 
 
 def test_exhaustive_search_equals_a_plain_loop():
-    scenario, schedules = Scenario(2, 2, 1, "1/6"), ScheduleClass(2, until=3, step=1.5, counts=(1, 3))
+    scenario, schedules = (
+        Scenario(2, 2, 1, "1/6"),
+        ScheduleClass(2, until=3, step=1.5, counts=(1, 3)),
+    )
     slots = list(product((0, 1.5, 3), range(4)))
     every = [
         Schedule([(*slot, count) for slot, count in zip(chosen, counts, strict=True)])

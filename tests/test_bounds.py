@@ -57,7 +57,10 @@ def test_theorem_iii_3_follows_the_conditions_as_printed():
             for v in (Fraction(k, 60) for k in range(1, 60)):
                 epsilon = d + 3 * rho - (d - rho) / v
                 first = Fraction(d - rho, d + 3 * rho) <= v < Fraction(d - rho, d + rho)
-                second = d + rho + 2 * (d - rho) * (1 - v) / (1 + v) - 2 * epsilon * v / (1 + v) > (d - rho) / v
+                second = (
+                    d + rho + 2 * (d - rho) * (1 - v) / (1 + v) - 2 * epsilon * v / (1 + v)
+                    > (d - rho) / v
+                )
                 assert ("III.3" in applying(Scenario(d, 3, rho, v))) == (first and second)
 
 

@@ -76,7 +76,10 @@ def test_the_view_holds_exactly_the_live_intruders():
     rollout(Scenario(), Spy([]), [(2.5, 7, 4), (2, 0, 3)])
     assert views[1].intruders == []
     assert views[2].intruders == [(2.0, 0, 3, 3.0, 8.0, pytest.approx(2.4))]
-    assert [(i.leaf, i.depth, i.time_left) for i in views[3].intruders] == [(0, 2.75, 7), (7, 2.875, 7.5)]
+    assert [(i.leaf, i.depth, i.time_left) for i in views[3].intruders] == [
+        (0, 2.75, 7),
+        (7, 2.875, 7.5),
+    ]
     assert [i.reachable for i in views[10].intruders] == [False]
 
 

@@ -41,7 +41,7 @@ def test_the_module_prefix_works_in_a_fresh_interpreter_and_loads_no_renderer():
     code = (
         "import sys, gymnasium\n"
         "env = gymnasium.make('tree_defense_gym:TreeDefense-v0', render_mode='rgb_array')\n"
-        "print([name for name in ('PIL', 'pygame', 'torch', 'matplotlib') if name in sys.modules])\n"
+        "print([n for n in ('PIL', 'pygame', 'torch', 'matplotlib') if n in sys.modules])\n"
         "env.reset(seed=0)\n"
         "print(env.render().shape, 'pygame' in sys.modules)"
     )
@@ -70,7 +70,8 @@ def test_a_read_only_install_with_no_cache_still_runs(tmp_path):
     code = f"""
 import pathlib, shutil, sys, importlib.util
 source = importlib.util.find_spec("tree_defense_gym").submodule_search_locations[0]
-target = shutil.copytree(source, r"{tmp_path}/tree_defense_gym", ignore=shutil.ignore_patterns("__pycache__"))
+ignore = shutil.ignore_patterns("__pycache__")
+target = shutil.copytree(source, r"{tmp_path}/tree_defense_gym", ignore=ignore)
 pathlib.Path(target, "kernels", "__pycache__").touch()
 sys.path.insert(0, r"{tmp_path}")
 import gymnasium, tree_defense_gym.kernels.jit as jit
@@ -117,7 +118,9 @@ def test_each_env_owns_its_randomness():
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-@pytest.mark.parametrize("arguments", [{"render_mode": "rgb_array"}, {"scenario": tunnel_scenario()}])
+@pytest.mark.parametrize(
+    "arguments", [{"render_mode": "rgb_array"}, {"scenario": tunnel_scenario()}]
+)
 def test_a_copy_in_mid_episode_goes_on_identically(clone, arguments):
     env, actions = gym.make("TreeDefense-v0", **arguments), [2, 3, 1, 0, 2, 1, 1, 3] * 5
     env.reset(seed=1)
@@ -174,7 +177,15 @@ def test_the_local_observation_by_hand():
 @pytest.mark.parametrize("mode", ["local", "tree"])
 def test_counts_stay_distinct_at_every_scale(mode):
     env, seen = gym.make("TreeDefense-v0", observation=mode), set()
-    for counts in [(100, 100), (100, 101), (101, 100), (101, 101), (1, 1000), (2, 1000), (1, 10**9)]:
+    for counts in [
+        (100, 100),
+        (100, 101),
+        (101, 100),
+        (101, 101),
+        (1, 1000),
+        (2, 1000),
+        (1, 10**9),
+    ]:
         observation, _ = env.reset(options={"schedule": [(0, 0, counts[0]), (0, 7, counts[1])]})
         assert observation in env.observation_space
         seen.add(observation.tobytes())
@@ -182,7 +193,9 @@ def test_counts_stay_distinct_at_every_scale(mode):
 
 
 def test_the_default_observation_has_one_size_at_any_depth():
-    assert {gym.make("TreeDefense-v0", depth=d).observation_space.shape for d in (2, 5, 12)} == {(52,)}
+    assert {gym.make("TreeDefense-v0", depth=d).observation_space.shape for d in (2, 5, 12)} == {
+        (52,)
+    }
 
 
 def test_rewards_and_the_end_of_an_episode():
@@ -257,7 +270,11 @@ def test_own_and_fixed_arrivals():
     env = gym.make("TreeDefense-v0", arrivals=Once(), horizon=30).unwrapped
     env.reset(seed=0)
     assert env.schedule == Schedule([(15, np.random.default_rng(0).integers(8))])
-    for fixed in (Schedule([(2, 3)]), Fixed(Schedule([(2, 3)])), {"name": "fixed", "schedule": [(2, 3)]}):
+    for fixed in (
+        Schedule([(2, 3)]),
+        Fixed(Schedule([(2, 3)])),
+        {"name": "fixed", "schedule": [(2, 3)]},
+    ):
         env = gym.make("TreeDefense-v0", arrivals=fixed)
         env.reset()
         assert [env.step(0)[2] for _ in range(10)].index(True) == 9
@@ -298,7 +315,20 @@ def test_bad_arguments(arguments, message):
 
 @pytest.mark.parametrize(
     "release",
-    [(-1, 0), (float("nan"), 0), (1e7, 0), (0, -1), (0, 0.5), (0, 8), (0, "a"), (0, 0, 0), (0, 0, 1.5), (0, 0, 10**10), (0,), 3],
+    [
+        (-1, 0),
+        (float("nan"), 0),
+        (1e7, 0),
+        (0, -1),
+        (0, 0.5),
+        (0, 8),
+        (0, "a"),
+        (0, 0, 0),
+        (0, 0, 1.5),
+        (0, 0, 10**10),
+        (0,),
+        3,
+    ],
 )
 def test_bad_releases(release):
     with pytest.raises(InputError, match="release 1"):

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 
 from helpers import episode, problems
-from tree_defense_cli.unbounded import solve_unbounded
 from tree_defense_gym import Scenario, Schedule, rollout, solve_offline
+from unbounded import solve_unbounded
 
 
 def best_over_all_orders(scenario, schedule):
@@ -29,7 +29,9 @@ def best_over_all_orders(scenario, schedule):
         fork = min(depth, Fraction(tree.depth(max(set(way(on)) & set(way(leaf))))))
         at_fork = now + depth - fork
         beyond = entry - v * (at_fork - released) - fork
-        when = max(at_fork + beyond / (1 + v), released) if beyond >= 0 else at_fork - beyond / (1 - v)
+        when = (
+            max(at_fork + beyond / (1 + v), released) if beyond >= 0 else at_fork - beyond / (1 - v)
+        )
         place = entry - v * (when - released)
         return (when, leaf, place) if place >= gate else None
 
@@ -53,7 +55,9 @@ def test_equals_a_search_over_all_orders(problem):
 
 
 @pytest.mark.parametrize(
-    "scenario", [Scenario(), Scenario(3, 3, 1, "2/5"), Scenario(3, 2, 2, "1/2"), Scenario(4, 2, 2, "1/4")], ids=str
+    "scenario",
+    [Scenario(), Scenario(3, 3, 1, "2/5"), Scenario(3, 2, 2, "1/2"), Scenario(4, 2, 2, "1/4")],
+    ids=str,
 )
 def test_equals_label_setting_without_bounds_on_whole_episodes(scenario):
     for seed in range(25):
@@ -84,7 +88,12 @@ def test_a_short_budget_gives_a_true_bracket(budget):
         schedule = episode(scenario, seed, rate=1.5)
         bracket = solve_offline(scenario, schedule, budget=budget)
         assert not bracket.exact
-        assert 0 < bracket.captured <= solve_offline(scenario, schedule).captured <= bracket.upper_bound
+        assert (
+            0
+            < bracket.captured
+            <= solve_offline(scenario, schedule).captured
+            <= bracket.upper_bound
+        )
         assert rollout(scenario, bracket.plan, schedule).captured == bracket.captured
 
 
@@ -117,7 +126,9 @@ def test_ctrl_c_stops_a_solve():
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
-        [sys.executable, "-c", code], preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler), **pipes
+        [sys.executable, "-c", code],
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        **pipes,
     ) as child:
         try:
             child.stdout.readline()

@@ -43,7 +43,9 @@ def test_greedy_goes_for_the_nearest_it_can_reach():
 
 
 def test_random_follows_its_seed():
-    first, again, other = (rollout(Scenario(), "random", [(40, 0)], seed=s).route.legs for s in (1, 1, 2))
+    first, again, other = (
+        rollout(Scenario(), "random", [(40, 0)], seed=s).route.legs for s in (1, 1, 2)
+    )
     assert first.tolist() == again.tolist() != other.tolist()
 
 
@@ -64,7 +66,9 @@ def test_replan_finds_the_best_real_moves_when_it_sees_everything(problem):
             if not after.over:
                 successors[repr(after.view())] = after
         states = list(successors.values())
-    assert rollout(scenario, make_policy("replan", discount=1, width=2000), schedule).captured == best
+    assert (
+        rollout(scenario, make_policy("replan", discount=1, width=2000), schedule).captured == best
+    )
 
 
 @pytest.mark.parametrize("name", ["replan", "ppo", "robust"])
@@ -83,7 +87,9 @@ def test_average_ratio_on_the_default_scenario(name, target):
 
 
 def test_an_agent_that_does_not_fit_says_how_to_train_one():
-    with pytest.raises(InputError, match=r"branching 2.*tree-defense train --depth 3 --branching 3"):
+    with pytest.raises(
+        InputError, match=r"branching 2.*tree-defense train --depth 3 --branching 3"
+    ):
         rollout(Scenario(3, 3), "ppo", [(0, 0)])
 
 
@@ -97,7 +103,12 @@ def test_every_way_to_name_a_policy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     captured = [
         rollout(Scenario(), policy, [(0, 0, 1), (0, 7, 2)]).captured
-        for policy in ("my_guard:Guard", "my_guard:Guard:post=2", Script([3]), lambda observation: 0)
+        for policy in (
+            "my_guard:Guard",
+            "my_guard:Guard:post=2",
+            Script([3]),
+            lambda observation: 0,
+        )
     ]
     assert captured == [1, 2, 2, 0]
     assert make_policy("cass:sweep_depth=2").sweep_depth == 2

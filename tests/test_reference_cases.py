@@ -10,7 +10,6 @@ import pytest
 from helpers import DATA, SAP_BREAKER, Script
 from tree_defense_gym import Scenario, Schedule, make_policy, rollout, solve_offline
 
-
 CASES = [json.loads(line) for line in (DATA / "cases.jsonl").read_text().splitlines()]
 
 

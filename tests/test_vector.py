@@ -48,7 +48,9 @@ def test_equals_the_sync_vector_env(mode, arguments):
 
     both(lambda env: env.reset(seed=7, options={"schedule": [(1, 2, 3)]}))
     ends = 0
-    for step, actions in enumerate(np.random.default_rng(0).integers(native.single_action_space.n, size=(150, N))):
+    for step, actions in enumerate(
+        np.random.default_rng(0).integers(native.single_action_space.n, size=(150, N))
+    ):
         _, _, terminated, truncated, _ = both(lambda env, actions=actions: env.step(actions))
         mask = terminated | truncated
         ends += mask.sum()
@@ -89,7 +91,10 @@ def test_bad_use_is_refused():
 
 @pytest.mark.parametrize("arguments", [{"horizon": 6}, {"max_episode_steps": 9}])
 def test_the_sb3_env_equals_sb3s_own(arguments):
-    native, dummy = TreeDefenseVecEnv(N, **arguments), make_vec_env(lambda: gym.make(ID, **arguments), N)
+    native, dummy = (
+        TreeDefenseVecEnv(N, **arguments),
+        make_vec_env(lambda: gym.make(ID, **arguments), N),
+    )
     native.seed(4)
     dummy.seed(4)
     assert (native.reset() == dummy.reset()).all()

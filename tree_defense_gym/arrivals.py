@@ -52,7 +52,9 @@ class Compiled:
         process, capacity = self.compiled(horizon)
         states, releases = np.zeros(1, STATE), np.zeros(capacity, RELEASE)
         states["random"] = random_state(rng)
-        return from_records(releases[: draws.draw_schedule(scenario.world, process, states, releases)])
+        return from_records(
+            releases[: draws.draw_schedule(scenario.world, process, states, releases)]
+        )
 
     def compiled(self, horizon: float) -> tuple[Array, int]:
         """The process as compiled code takes it, and the room that one episode needs."""

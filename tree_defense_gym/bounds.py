@@ -32,7 +32,9 @@ class Bound:
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON data. A ratio too large for a float is given as text."""
-        ratio = float(self.ratio) if self.ratio < 1e300 or self.ratio == math.inf else str(self.ratio)
+        ratio = (
+            float(self.ratio) if self.ratio < 1e300 or self.ratio == math.inf else str(self.ratio)
+        )
         return vars(self) | {"ratio": ratio, "speed": self.speed and str(self.speed)}
 
 
@@ -99,7 +101,9 @@ def _three_halves(d: int, delta: int, rho: int, v: Fraction) -> Bound:
     condition = f"branching ≥ 3 and {lower_end} speed < {show(high)}"
     exists = delta >= 3 and high > third
     applies = exists and low <= v < high and v > third
-    return Bound("III.3", None, Fraction(3, 2), applies, condition, max(low, third) if exists else None)
+    return Bound(
+        "III.3", None, Fraction(3, 2), applies, condition, max(low, third) if exists else None
+    )
 
 
 def _sweep_failure(scenario: Scenario, claimed: Fraction) -> str | None:

@@ -35,7 +35,14 @@ def tree_from_graph(
         gates = {_vertex(graph, vertex, "perimeter vertex") for vertex in perimeter}
         _check_gates(ways, root, gates)
     else:
-        gates = _cut_at(ways, root, real("perimeter_depth", perimeter, 0, MAX_TIME, above=True), per_unit, step, notes)
+        gates = _cut_at(
+            ways,
+            root,
+            real("perimeter_depth", perimeter, 0, MAX_TIME, above=True),
+            per_unit,
+            step,
+            notes,
+        )
 
     order, parents, steps = [root], [0], [0]
     for index, vertex in enumerate(order):
@@ -43,10 +50,15 @@ def tree_from_graph(
             order.append(child)
             parents.append(index)
             steps.append(ways[vertex][child]["steps"])
-    tree = uneven_tree(parents, steps, [i for i, v in enumerate(order) if v in gates], per_unit, order)
+    tree = uneven_tree(
+        parents, steps, [i for i, v in enumerate(order) if v in gates], per_unit, order
+    )
     inner = [vertex for vertex in order if not ways[vertex] and vertex not in tree.leaf_numbers]
     if inner:
-        notes.append(f"{len(inner)} leaves are not outside the perimeter, so they are no entrances: {_some(inner)}")
+        notes.append(
+            f"{len(inner)} leaves are not outside the perimeter, so they are no entrances: "
+            f"{_some(inner)}"
+        )
     return tree, notes
 
 
@@ -72,7 +84,8 @@ def _passages(graph: Any, notes: list[str]) -> Any:
     key = next((k for k in ("length", "weight") if any(k in data for *_, data in edges)), None)
     if key == "weight":
         notes.append("the edges have no length, so their weight is taken as one")
-    found, repeats = set(), 0
+    found: set[tuple[Any, ...]] = set()
+    repeats = 0
     for a, b, data in edges:
         name = f"the length of edge {a} – {b}"
         if key is not None and key not in data:
@@ -109,7 +122,9 @@ def _as_tree(passages: Any, root: str, spanning_tree: bool, notes: list[str]) ->
     ways = nx.DiGraph()
     for vertex in distances.keys() - {root}:
         parent = before[vertex][0]
-        ways.add_edge(parent, vertex, length=min(e["length"] for e in passages[parent][vertex].values()))
+        ways.add_edge(
+            parent, vertex, length=min(e["length"] for e in passages[parent][vertex].values())
+        )
     if not ways:
         raise InputError("a map needs at least two vertices")
     return ways
@@ -121,7 +136,9 @@ def _round_lengths(ways: Any, step: float, per_unit: int, notes: list[str]) -> N
         if data["length"] / step > MAX_TIME * per_unit:
             raise InputError(f"edge {a} – {b} is over {MAX_TIME:,} units long; raise --unit")
         data["steps"] = max(int(data["length"] / step + 0.5 + 1e-9), 1)
-        changes.append((abs(data["steps"] * step - data["length"]), a, b, data["length"], data["steps"]))
+        changes.append(
+            (abs(data["steps"] * step - data["length"]), a, b, data["length"], data["steps"])
+        )
     change, a, b, length, steps = max(changes)
     if change > 1e-9 * step:
         notes.append(
@@ -135,14 +152,21 @@ def _check_gates(ways: Any, root: str, gates: set[str]) -> None:
         raise InputError("the perimeter must list at least one vertex, and not the root")
     for gate in sorted(gates):
         if inner := nx.ancestors(ways, gate) & gates:
-            raise InputError(f"perimeter vertex {gate} lies behind {min(inner)}; list only one of them")
+            raise InputError(
+                f"perimeter vertex {gate} lies behind {min(inner)}; list only one of them"
+            )
 
 
-def _cut_at(ways: Any, root: str, depth: float, per_unit: int, step: float, notes: list[str]) -> set[str]:
+def _cut_at(
+    ways: Any, root: str, depth: float, per_unit: int, step: float, notes: list[str]
+) -> set[str]:
     """The vertices at a distance from the root, adding one where that falls inside an edge."""
     steps = max(int(depth * per_unit + 0.5), 1)
     if abs(steps - depth * per_unit) > 1e-9:
-        notes.append(f"the perimeter depth is rounded from {depth:g} to {steps / per_unit:g} units ({steps * step:g} in length)")
+        notes.append(
+            f"the perimeter depth is rounded from {depth:g} to {steps / per_unit:g} units "
+            f"({steps * step:g} in length)"
+        )
     height = nx.single_source_dijkstra_path_length(ways, root, weight="steps")
     gates = {vertex for vertex in ways if height[vertex] == steps}
     for a, b in list(ways.edges):

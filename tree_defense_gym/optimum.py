@@ -13,7 +13,7 @@ from tree_defense_gym.schedule import Schedule, as_schedule, to_records
 from tree_defense_gym.simulate import follow_plan
 
 DEFAULT_BUDGET = 300_000_000
-"""Work is counted in interceptions timed and labels compared, so results never depend on a clock."""
+"""Work is counted in interceptions timed and labels compared, so no result depends on a clock."""
 
 _MAX_LABELS = 2_000_000
 _MAX_WORDS = 8_000_000

@@ -46,7 +46,9 @@ def make_policy(policy: Any, /, **options: Any) -> Policy:
         options = _parse_options(listed) | options
     if isinstance(policy, str) and policy in _entry_points("policies"):
         return _build(policy, _entry_points("policies")[policy].load(), options)
-    if isinstance(policy, os.PathLike) or (isinstance(policy, str) and policy and Path(policy).exists()):
+    if isinstance(policy, os.PathLike) or (
+        isinstance(policy, str) and policy and Path(policy).exists()
+    ):
         return _build(str(policy), _entry_points("adapters")["folder"].load(), options, policy)
     if isinstance(policy, str):
         if ":" not in policy:

@@ -123,7 +123,9 @@ def to_records(scenario: Scenario, schedule: Schedule) -> Array:
     for i, label in schedule._labels.items():
         numbers = scenario.tree.leaf_numbers
         if not numbers:
-            raise InputError(f"release {i} names leaf {label!r}, but this tree's leaves are numbers")
+            raise InputError(
+                f"release {i} names leaf {label!r}, but this tree's leaves are numbers"
+            )
         if label not in numbers:
             raise unknown("entrance", label, numbers)
         leaves[i] = numbers[label]
@@ -154,7 +156,9 @@ def _check_size(size: int) -> None:
 
 def _checked(index: int, row: Sequence[Any]) -> Release:
     if isinstance(row, str) or not isinstance(row, Sequence | np.ndarray) or len(row) not in (2, 3):
-        raise InputError(f"release {index} must be (time, leaf) or (time, leaf, count), not {row!r}")
+        raise InputError(
+            f"release {index} must be (time, leaf) or (time, leaf, count), not {row!r}"
+        )
     try:
         return Release(
             real("time", row[0], 0, MAX_TIME),

@@ -22,7 +22,7 @@ _Crossing = tuple[int, int, int]  # a, b, k
 
 
 def sweep_safe_speed(scenario: Scenario) -> Fraction | None:
-    """The speed up to which Sweep captures everything; None if the tree is too large or not full."""
+    """The speed up to which Sweep captures everything; None for a huge tree or a map."""
     shape = _shape(scenario)
     return None if shape is None else _safe_speed(*shape)
 
@@ -36,7 +36,8 @@ def sweep_is_safe(scenario: Scenario) -> bool | None:
     scale, pace = scenario.speed.numerator, scenario.speed.denominator
     for crossings in _crossings(branching, height):
         spans = sorted(
-            ((a * scale - k * pace) % (period * scale), (b - a) * scale + pace) for a, b, k in crossings
+            ((a * scale - k * pace) % (period * scale), (b - a) * scale + pace)
+            for a, b, k in crossings
         )
         covered = max(start + length for start, length in spans) - period * scale
         for start, length in spans:

@@ -11,19 +11,24 @@ from tree_defense_gym.kernels.records import RELEASE, STATE, TIE, Array
 from tree_defense_gym.limits import MAX_OBSERVATION
 from tree_defense_gym.scenario import Scenario
 
-MODES = {"local": observation.LOCAL, "tree": observation.TREE}
+MODES = {"local": observation.LOCAL, "wide": observation.WIDE, "tree": observation.TREE}
 
 
 def observation_size(scenario: Scenario, mode: str) -> int:
     """The length of an observation in the given mode."""
     if not isinstance(mode, str) or mode not in MODES:
         raise unknown("observation mode", mode, MODES)
-    if mode == "local":
-        return 2 * observation.BINS * (scenario.branching + 1) + observation.SCALARS
-    size = observation.BINS * scenario.leaves + len(scenario.tree.vertices) + observation.SCALARS
+    ways = scenario.branching
+    size = 2 * observation.BINS * (ways + 1) + observation.SCALARS
+    if mode == "wide":
+        size += observation.BINS * ways * (ways + observation.LEVELS * (ways - 1))
+    elif mode == "tree":
+        size = (
+            observation.BINS * scenario.leaves + len(scenario.tree.vertices) + observation.SCALARS
+        )
     if size > MAX_OBSERVATION:
         raise InputError(
-            f"the whole-tree observation would hold {size:,} numbers, and the limit is "
+            f"the {mode!r} observation would hold {size:,} numbers, and the limit is "
             f"{MAX_OBSERVATION:,}; use observation='local' or a smaller tree"
         )
     return size

@@ -38,6 +38,8 @@ class Agent:
         self.training = dict(training or {})
         self._network = network.pack(layers, MODES[observation], self.masked)
         self._fitted: Scenario | None = None
+        self.folder: PathLike | None = None
+        """Where it was loaded from."""
 
     def reset(self, scenario: Scenario) -> None:
         """Refuse a scenario whose observations or actions are not the network's."""
@@ -68,9 +70,11 @@ def load_agent(folder: PathLike) -> Agent:
     """The defender saved in a folder."""
     layers, saved = read_network(folder, "defender")
     try:
-        return Agent(layers, saved["observation"], saved["masked"], saved["training"])
+        agent = Agent(layers, saved["observation"], saved["masked"], saved["training"])
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"agent.json in {folder} is damaged: {error}") from None
+    agent.folder = folder
+    return agent
 
 
 def check_fit(scenario: Scenario, observation: str, inputs: int, actions: int) -> None:

@@ -15,7 +15,9 @@ def attack_many(
     scenario: Scenario, policy: Any, restarts: int, seed: int, workers: Workers, **options: Any
 ) -> Attack:
     """The worst of `restarts` attacks, each with the whole budget. The first uses `seed` itself."""
-    seeds = [episode_seed(Split.TEST, seed, i) for i in range(whole("restarts", restarts, 1, 10**5))]
+    seeds = [
+        episode_seed(Split.TEST, seed, i) for i in range(whole("restarts", restarts, 1, 10**5))
+    ]
     defender = make_policy(policy)
     tasks = {
         i: partial(attack, scenario, defender, seed=own, **options)

@@ -36,7 +36,10 @@ class LearnedAdversary:
         game: AdversaryEnv = env.unwrapped
         observation, info = game.reset(seed=seed)
         ends = np.cumsum(game.action_space.nvec)  # type: ignore[attr-defined]
-        if self.layers and (self.layers[0][0].shape[1], len(self.layers[-1][1])) != (len(observation), ends[-1]):
+        if self.layers and (self.layers[0][0].shape[1], len(self.layers[-1][1])) != (
+            len(observation),
+            ends[-1],
+        ):
             raise InputError("this adversary was trained on another tree; see its agent.json")
         rng, over = np.random.default_rng([seed, 3]), False
         while not over:

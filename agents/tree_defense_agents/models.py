@@ -33,8 +33,8 @@ class ModelPolicy:
     def reset(self, scenario: Scenario) -> None:
         """Tell the observation mode from the model's input size, and check that it fits."""
         inputs = int(self._model.observation_space.shape[0])
-        is_local = inputs == observation_size(scenario, "local")
-        self._mode, self._memory = self._chosen_mode or ("local" if is_local else "tree"), None
+        fitting = (mode for mode in MODES if observation_size(scenario, mode) == inputs)
+        self._mode, self._memory = self._chosen_mode or next(fitting, "local"), None
         check_fit(scenario, self._mode, inputs, int(self._model.action_space.n))
 
     def act(self, view: View) -> int:

@@ -42,7 +42,12 @@ def choose(world: World, state: Record, releases: Array, network: Network) -> in
     for layer in range(1, len(network.sizes)):
         inputs, width = network.sizes[layer - 1], network.sizes[layer]
         parameters = network.parameters[at : at + (inputs + 1) * width]
-        _apply(parameters, network.values[layer - 1, :inputs], network.values[layer, :width], network.active)
+        _apply(
+            parameters,
+            network.values[layer - 1, :inputs],
+            network.values[layer, :width],
+            network.active,
+        )
         at += len(parameters)
     if network.masked:
         mark_legal(world, state, network.legal)

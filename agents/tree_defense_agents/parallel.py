@@ -55,7 +55,9 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
-def _on_processes(jobs: int, tasks: Mapping[Key, Callable[[], Result]]) -> Iterator[tuple[Key, Result]]:
+def _on_processes(
+    jobs: int, tasks: Mapping[Key, Callable[[], Result]]
+) -> Iterator[tuple[Key, Result]]:
     from concurrent.futures import ProcessPoolExecutor, as_completed
 
     others = set(multiprocessing.active_children())
@@ -72,7 +74,9 @@ def _on_processes(jobs: int, tasks: Mapping[Key, Callable[[], Result]]) -> Itera
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(address: str, tasks: Mapping[Key, Callable[[], Result]]) -> Iterator[tuple[Key, Result]]:
+def _on_cluster(
+    address: str, tasks: Mapping[Key, Callable[[], Result]]
+) -> Iterator[tuple[Key, Result]]:
     with needs_extra("cluster"):
         from distributed import Client, as_completed
     try:
@@ -83,7 +87,8 @@ def _on_cluster(address: str, tasks: Mapping[Key, Callable[[], Result]]) -> Iter
         ) from None
     with client:
         futures = {
-            client.submit(_call, cloudpickle.dumps(task), pure=False): key for key, task in tasks.items()
+            client.submit(_call, cloudpickle.dumps(task), pure=False): key
+            for key, task in tasks.items()
         }
         for future in as_completed(futures, loop=client.loop):
             yield futures[future], future.result()

@@ -69,12 +69,18 @@ def read_network(folder: PathLike, role: str) -> tuple[Layers, dict[str, Any]]:
         )
     description = read_document(document, "agent", AGENT_VERSION)
     if description.get("role") != role:
-        raise InputError(f"{folder} holds an agent of role {description.get('role')!r}, not a {role}")
+        raise InputError(
+            f"{folder} holds an agent of role {description.get('role')!r}, not a {role}"
+        )
     arrays = read_arrays(weights)[0]
     layers, width = [], None
     for i in range(max((len(arrays) + 1) // 2, 1)):
-        weight, bias = (arrays.get(f"layers.{i}.{part}", np.empty(0)) for part in ("weight", "bias"))
-        fits = weight.ndim == 2 and bias.shape == weight.shape[:1] and width in (None, weight.shape[1])
+        weight, bias = (
+            arrays.get(f"layers.{i}.{part}", np.empty(0)) for part in ("weight", "bias")
+        )
+        fits = (
+            weight.ndim == 2 and bias.shape == weight.shape[:1] and width in (None, weight.shape[1])
+        )
         if not (fits and weight.size and np.isfinite(weight).all() and np.isfinite(bias).all()):
             raise InputError(f"{weights} is damaged: layer {i} is missing, misshapen or not finite")
         layers.append((weight, bias))

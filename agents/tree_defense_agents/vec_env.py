@@ -19,7 +19,9 @@ with needs_extra("train"):
 class TreeDefenseVecEnv(VecEnv):
     """`num_envs` copies of a defender id for SB3; `arguments` go to `gym.make_vec`."""
 
-    def __init__(self, num_envs: int = 256, env_id: str = "TreeDefense-v0", **arguments: Any) -> None:
+    def __init__(
+        self, num_envs: int = 256, env_id: str = "TreeDefense-v0", **arguments: Any
+    ) -> None:
         env = gymnasium.make_vec(
             env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
         )
@@ -31,7 +33,10 @@ class TreeDefenseVecEnv(VecEnv):
 
     def reset(self) -> Array:
         """Start every episode, with the seeds and options last set."""
-        if any(options.get("schedule") is not self._options[0].get("schedule") for options in self._options):
+        if any(
+            options.get("schedule") is not self._options[0].get("schedule")
+            for options in self._options
+        ):
             raise InputError("set_options takes one schedule for all envs, not one each")
         observations, info = self._env.reset(seed=self._seeds, options=self._options[0])
         self.reset_infos = _rows(info)
@@ -50,7 +55,9 @@ class TreeDefenseVecEnv(VecEnv):
         infos, ended = _rows(info), terminated | truncated
         self._returns += rewards
         for i in np.flatnonzero(ended).tolist():
-            last = {name: info["final_info"][name][i].item() for name in ("time", "captured", "lost")}
+            last = {
+                name: info["final_info"][name][i].item() for name in ("time", "captured", "lost")
+            }
             length = round(last["time"] * self._env.scenario.steps_per_unit)
             infos[i] = last | {
                 "terminal_observation": info["final_obs"][i],
@@ -93,7 +100,9 @@ class TreeDefenseVecEnv(VecEnv):
 
 
 def _rows(info: dict[str, Any]) -> list[dict[str, Any]]:
-    columns = zip(info["time"].tolist(), info["captured"].tolist(), info["lost"].tolist(), strict=True)
+    columns = zip(
+        info["time"].tolist(), info["captured"].tolist(), info["lost"].tolist(), strict=True
+    )
     return [
         {"time": time, "captured": captured, "lost": lost, "TimeLimit.truncated": False}
         for time, captured, lost in columns

@@ -69,7 +69,10 @@ def _first_wait(scenario: Scenario, sweep_depth: int) -> float:
     """The longest epoch plus 2/(δ − 1), which is the paper's wait as printed."""
     tree, branching = scenario.tree, scenario.branching
     if scenario.is_full:
-        return float(2 * (sweep_depth + branching ** (scenario.depth - sweep_depth + 1) / (branching - 1) - 1))
+        return float(
+            2
+            * (sweep_depth + branching ** (scenario.depth - sweep_depth + 1) / (branching - 1) - 1)
+        )
     longest = 0.0
     for top in {_top(tree, leaf, sweep_depth) for leaf in range(scenario.leaves)}:
         length, stack = tree.depth(top), [top]

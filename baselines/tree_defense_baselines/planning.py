@@ -9,11 +9,21 @@ from tree_defense_gym.kernels.geometry import (
     child_toward,
     intruder_depth,
     is_below,
-    time_left,
-    time_to_meet,
+    is_reachable,
 )
 from tree_defense_gym.kernels.jit import inline, kernel
-from tree_defense_gym.kernels.records import DOWN, RELEASE, STATE, TIE, UP, WAIT, Array, Record, World, record
+from tree_defense_gym.kernels.records import (
+    DOWN,
+    RELEASE,
+    STATE,
+    TIE,
+    UP,
+    WAIT,
+    Array,
+    Record,
+    World,
+    record,
+)
 
 # `value` is what a route has earned, `promise` that plus all it might still earn.
 # Routes with one `key` stand at one place with the same intruders left.
@@ -103,10 +113,9 @@ def _mark_useful(world: World, state: Record, releases: Array, useful: Array) ->
     here = world.vertices[state.vertex]
     for i in range(state.first_live, state.first_pending):
         release = releases[i]
-        depth = intruder_depth(world, release, state.time)
-        meeting = time_to_meet(world, state.depth, release.fork, depth)
-        if meeting > time_left(world, release, state.time) + TIE:
+        if not is_reachable(world, state, release):
             continue
+        depth = intruder_depth(world, release, state.time)
         if is_below(here, release.leaf) and depth > state.depth:
             useful[DOWN + (state.above == 0) * child_toward(world, here, release.leaf)] = True
             useful[WAIT] |= (depth - state.depth) / world.speed <= 1 / world.steps_per_unit + TIE
@@ -119,9 +128,7 @@ def _assess(world: World, state: Record, releases: Array, route: Record, worth: 
     route.promise, route.key = route.value, _scramble(-1 - (state.vertex + (state.above << 32)))
     for i in range(state.first_live, state.first_pending):
         release = releases[i]
-        depth = intruder_depth(world, release, state.time)
-        meeting = time_to_meet(world, state.depth, release.fork, depth)
-        if meeting <= time_left(world, release, state.time) + TIE:
+        if is_reachable(world, state, release):
             route.promise += worth * release.count
             route.key ^= _scramble(release.index + 1)
 

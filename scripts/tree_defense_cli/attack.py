@@ -33,12 +33,20 @@ def attack(
     policy: Annotated[str, option(POLICY_HELP)],
     out: Annotated[Path | None, option("Save the worst schedule to this CSV file.")] = None,
     seconds: Annotated[float | None, option("Stop searching after this long.")] = None,
-    evaluations: Annotated[int | None, option("Plays to spend; with the seed, fixes the result.")] = None,
+    evaluations: Annotated[
+        int | None, option("Plays to spend; with the seed, fixes the result.")
+    ] = None,
     method: Annotated[str | None, option("anneal, genetic, niches, or mixed (default).")] = None,
     max_burst: Annotated[int | None, option("The largest release. Default 100.")] = None,
-    max_releases: Annotated[int | None, option("The longest schedule. Default 48, or 3 with --exhaustive.")] = None,
-    restarts: Annotated[int, option("Independent attacks, each with the whole budget. Default 1.")] = 1,
-    exhaustive: Annotated[bool, _class("Try every schedule of a small class.", "--exhaustive")] = False,
+    max_releases: Annotated[
+        int | None, option("The longest schedule. Default 48, or 3 with --exhaustive.")
+    ] = None,
+    restarts: Annotated[
+        int, option("Independent attacks, each with the whole budget. Default 1.")
+    ] = 1,
+    exhaustive: Annotated[
+        bool, _class("Try every schedule of a small class.", "--exhaustive")
+    ] = False,
     until: Annotated[float | None, _class("The latest release time. Default 6.")] = None,
     step: Annotated[float | None, _class("Release times are multiples of this. Default 1.")] = None,
     count: Annotated[list[int] | None, _class("A burst size. Repeatable. Default 1.")] = None,
@@ -52,11 +60,18 @@ def attack(
     from tree_defense_gym.files.store import refuse_overwrite
 
     scenario, options = where.scenario(), given(seconds=seconds, evaluations=evaluations)
-    for_class, for_search = given(until=until, step=step, count=count or None), given(method=method, max_burst=max_burst)
+    for_class, for_search = (
+        given(until=until, step=step, count=count or None),
+        given(method=method, max_burst=max_burst),
+    )
     if stray := for_search if exhaustive else for_class:
-        raise refuse(f"{flags(stray)} does not go {'with' if exhaustive else 'without'} --exhaustive")
+        raise refuse(
+            f"{flags(stray)} does not go {'with' if exhaustive else 'without'} --exhaustive"
+        )
     if exhaustive:
-        options["exhaustive"] = ScheduleClass(**given(releases=max_releases, until=until, step=step, counts=count or None))
+        options["exhaustive"] = ScheduleClass(
+            **given(releases=max_releases, until=until, step=step, counts=count or None)
+        )
     else:
         options |= for_search | given(max_releases=max_releases)
     if out is not None:
@@ -78,14 +93,17 @@ def _print_attack(found: "Attack", schedule: "Schedule") -> None:
     from tree_defense_agents.benchmarking.wording import bracket, number
 
     data = found.to_dict()
-    print_table(("time", "leaf", "count"), ([f"{t:.10g}", str(leaf), str(n)] for t, leaf, n in schedule))
+    print_table(
+        ("time", "leaf", "count"), ([f"{t:.10g}", str(leaf), str(n)] for t, leaf, n in schedule)
+    )
     print(
         f"\nOptimum {bracket(found.optimum, found.upper_bound, 0)}, captured "
         f"{number(found.captured, 2 * found.stochastic)}{' on average' * found.stochastic}: "
-        f"ratio {bracket(data['ratio'], data['ratio_upper'])} ({found.found_by}; {found.evaluations:,} plays)."
+        f"ratio {bracket(data['ratio'], data['ratio_upper'])} "
+        f"({found.found_by}; {found.evaluations:,} plays)."
     )
     if found.exhausted:
         print(f"This is the worst case among schedules of {found.exhausted}.")
-    print(f"It is {'an estimate of ' * found.stochastic}a lower bound on the policy's competitive ratio.")
+    print(f"It is {'an estimate of ' * found.stochastic}a lower bound on the competitive ratio.")
     for line in found.notes:
         print(f"- {line}")

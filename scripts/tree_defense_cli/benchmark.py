@@ -35,10 +35,19 @@ def benchmark(
     budget: Annotated[int | None, option("The solver's work for each episode.")] = None,
     out: Annotated[Path | None, option("A folder for the results and the HTML report.")] = None,
     overwrite: Overwrite = False,
-    suite: Annotated[bool, option("Run presets × arrival processes × policies.", "--suite", panel="Suite")] = False,
-    preset: Annotated[list[str] | None, option("An environment id. Repeatable. Default: all.", panel="Suite")] = None,
-    train: Annotated[list[str] | None, option("Also train this algorithm on each preset. Repeatable.", panel="Suite")] = None,
-    train_seeds: Annotated[int | None, option("Seeds for --train, at least 3.", panel="Suite")] = None,
+    suite: Annotated[
+        bool, option("Run presets × arrival processes × policies.", "--suite", panel="Suite")
+    ] = False,
+    preset: Annotated[
+        list[str] | None, option("An environment id. Repeatable. Default: all.", panel="Suite")
+    ] = None,
+    train: Annotated[
+        list[str] | None,
+        option("Also train this algorithm on each preset. Repeatable.", panel="Suite"),
+    ] = None,
+    train_seeds: Annotated[
+        int | None, option("Seeds for --train, at least 3.", panel="Suite")
+    ] = None,
     train_steps: Annotated[int | None, option("Steps for --train.", panel="Suite")] = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -47,13 +56,36 @@ def benchmark(
     import tree_defense_agents as agents
     from tree_defense_agents.benchmarking.results import check_results_folder
 
-    shared = given(policies=policies or None, episodes=episodes, attack_evaluations=attack_evaluations, seed=seed)
-    for_suite = given(presets=preset or None, train=train or None, train_seeds=train_seeds, train_steps=train_steps)
+    shared = given(
+        policies=policies or None,
+        episodes=episodes,
+        attack_evaluations=attack_evaluations,
+        seed=seed,
+    )
+    for_suite = given(
+        presets=preset or None,
+        train=train or None,
+        train_seeds=train_seeds,
+        train_steps=train_steps,
+    )
     if suite:
-        stray = given(**vars(where) | vars(traffic) | {"arrivals": None, "perimeter": where.perimeter or None, "budget": budget, "overwrite": overwrite or None})
+        stray = given(
+            **vars(where)
+            | vars(traffic)
+            | {
+                "arrivals": None,
+                "perimeter": where.perimeter or None,
+                "budget": budget,
+                "overwrite": overwrite or None,
+            }
+        )
         if stray:
             raise refuse(f"a suite runs the presets as they are; leave out {flags(stray)}")
-        plan = agents.Suite(**shared, **for_suite, **given(arrivals=traffic.arrivals and traffic.arrivals.split(",")))
+        plan = agents.Suite(
+            **shared,
+            **for_suite,
+            **given(arrivals=traffic.arrivals and traffic.arrivals.split(",")),
+        )
         out = out or Path("runs/suite")
         with progress_bar("suite") as show:
             results = agents.run_suite(plan, out, machines.workers(), show)
@@ -65,7 +97,9 @@ def benchmark(
         if out is not None:
             check_results_folder(out, overwrite)
         with progress_bar("benchmark") as show:
-            results = agents.benchmark(scenario, budget=budget, workers=machines.workers(), progress=show, **shared)
+            results = agents.benchmark(
+                scenario, budget=budget, workers=machines.workers(), progress=show, **shared
+            )
         if out is not None:
             agents.save_results(results, out, overwrite=overwrite)
     if as_json:
@@ -102,7 +136,9 @@ def report(
 def _print_results(results: dict[str, Any]) -> None:
     from tree_defense_agents.benchmarking import wording
 
-    for (preset, arrivals), rows in groupby(results["rows"], lambda r: (r.get("preset"), r.get("arrivals"))):
+    for (preset, arrivals), rows in groupby(
+        results["rows"], lambda r: (r.get("preset"), r.get("arrivals"))
+    ):
         print(f"{preset}, {arrivals} arrivals\n" if preset else f"{wording.setting(results)}\n")
         print_table(wording.HEADINGS, map(wording.cells, rows))
         print()

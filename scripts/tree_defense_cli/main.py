@@ -1,5 +1,6 @@
 """The command's entry point. Heavy imports wait until a command runs, so `--help` is quick."""
 
+import io
 import sys
 import warnings
 from typing import Any
@@ -9,7 +10,7 @@ import typer
 from tree_defense_cli import attack, benchmark, paper, train, watch
 
 app = typer.Typer(
-    help="Perimeter defense on trees: train defenders, attack them, and compare them with the paper.",
+    help="Perimeter defense on trees: train, attack and compare defenders.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -31,6 +32,8 @@ for command in (
 def main() -> None:
     """Run the command. Bad input exits with 2 and one message."""
     warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack ≤ and ∞
     try:
         app()
     except (ValueError, ImportError) as error:

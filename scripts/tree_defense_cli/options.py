@@ -26,8 +26,12 @@ Json = Annotated[bool, option("Print only JSON on standard output.", "--json")]
 Seed = Annotated[int, option("Seed. Default 0.")]
 Overwrite = Annotated[bool, option("Replace output that exists already.", "--overwrite")]
 POLICY_HELP = "A name such as sap or cass:sweep_depth=2, module:Class, or a saved agent's folder."
-Policies = Annotated[list[str] | None, option(f"{POLICY_HELP} Repeatable. Default: all built in.", "--policy")]
-AttackEvaluations = Annotated[int | None, option("Plays for each attack; 0 for none. Default: a few seconds' worth.")]
+Policies = Annotated[
+    list[str] | None, option(f"{POLICY_HELP} Repeatable. Default: all built in.", "--policy")
+]
+AttackEvaluations = Annotated[
+    int | None, option("Plays for each attack; 0 for none. Default: a few seconds' worth.")
+]
 
 _scenario = functools.partial(option, panel="Scenario")
 _map = functools.partial(option, panel="A map instead of a full tree")
@@ -58,15 +62,29 @@ class Where:
 
     depth: Annotated[int | None, _scenario("Edges from the root to a leaf. Default 3.")] = None
     branching: Annotated[int | None, _scenario("Children of each vertex. Default 2.")] = None
-    perimeter_depth: Annotated[float | None, _scenario("Distance from the root to the perimeter, in edges or --unit lengths. Default 1.")] = None
-    speed: Annotated[str | None, _scenario("Intruders' speed, such as 0.25 or 1/11. Default 1/4.")] = None
+    perimeter_depth: Annotated[
+        float | None,
+        _scenario(
+            "Distance from the root to the perimeter, in edges or --unit lengths. Default 1."
+        ),
+    ] = None
+    speed: Annotated[
+        str | None, _scenario("Intruders' speed, such as 0.25 or 1/11. Default 1/4.")
+    ] = None
     dt: Annotated[str | None, _scenario("Time between decisions, 1/k. Default 1.")] = None
     map: Annotated[Path | None, _map("CSV with source,target,length, or GraphML.")] = None
     root: Annotated[str | None, _map("The vertex where the defender starts.")] = None
     unit: Annotated[float | None, _map("The length covered in one time unit. Default 1.")] = None
-    perimeter: Annotated[list[str] | None, _map("A perimeter vertex, instead of a depth. Repeatable.")] = None
-    spanning_tree: Annotated[bool | None, _map("Break cycles, keeping the shortest ways from the root.", "--spanning-tree")] = None
-    decimal: Annotated[str | None, _files("The decimal mark, . or , where a file does not show it.")] = None
+    perimeter: Annotated[
+        list[str] | None, _map("A perimeter vertex, instead of a depth. Repeatable.")
+    ] = None
+    spanning_tree: Annotated[
+        bool | None,
+        _map("Break cycles, keeping the shortest ways from the root.", "--spanning-tree"),
+    ] = None
+    decimal: Annotated[
+        str | None, _files("The decimal mark, . or , where a file does not show it.")
+    ] = None
     encoding: Annotated[str | None, _files("The code page, if not Unicode or Windows-1252.")] = None
 
     def scenario(self) -> "Scenario":
@@ -89,7 +107,9 @@ class Where:
         from tree_defense_gym.files.graphs import read_map
 
         graph = read_map(self.map, decimal=self.decimal, encoding=self.encoding)
-        scenario = Scenario.from_graph(graph, **drawn, **shared, **given(perimeter_depth=self.perimeter or None))
+        scenario = Scenario.from_graph(
+            graph, **drawn, **shared, **given(perimeter_depth=self.perimeter or None)
+        )
         for line in scenario.notes:
             note(line)
         return scenario
@@ -99,11 +119,19 @@ class Where:
 class Traffic:
     """Where the intruders come from."""
 
-    arrivals: Annotated[str | None, _arrivals("poisson (default), hotspot, waves or periodic.")] = None
+    arrivals: Annotated[str | None, _arrivals("poisson (default), hotspot, waves or periodic.")] = (
+        None
+    )
     rate: Annotated[float | None, _arrivals("Releases per time unit. Default 0.5.")] = None
-    horizon: Annotated[float | None, _arrivals("How long intruders keep coming. Default 100.")] = None
-    schedule: Annotated[Path | None, _arrivals("Play this file instead: CSV with time,leaf,count, or JSON.")] = None
-    time_unit: Annotated[str | None, _files("For a log of dates and times: one time unit, such as 3min.")] = None
+    horizon: Annotated[float | None, _arrivals("How long intruders keep coming. Default 100.")] = (
+        None
+    )
+    schedule: Annotated[
+        Path | None, _arrivals("Play this file instead: CSV with time,leaf,count, or JSON.")
+    ] = None
+    time_unit: Annotated[
+        str | None, _files("For a log of dates and times: one time unit, such as 3min.")
+    ] = None
     date_order: Annotated[str | None, _files("dmy or mdy, where the dates do not show it.")] = None
 
     def settings(self, scenario: "Scenario", where: Where, base: Any = None) -> dict[str, Any]:
@@ -119,18 +147,23 @@ class Traffic:
             return {"arrivals": Schedule.load(self.schedule, scenario, **dated, **reading)}
         if dated:
             raise refuse(f"{flags(dated)} is for reading a file; add --schedule FILE")
-        process = {"name": base} if isinstance(base, str) else base if isinstance(base, dict) else {}
+        process = (
+            {"name": base} if isinstance(base, str) else base if isinstance(base, dict) else {}
+        )
         if self.arrivals not in (None, process.get("name", "poisson")):
             process = {}
         changes = given(name=self.arrivals, rate=self.rate)
         return given(arrivals=process | changes if changes else None, horizon=self.horizon)
 
-    def one_episode(self, scenario: "Scenario", where: Where, seed: int, horizon: float) -> "Schedule":
+    def one_episode(
+        self, scenario: "Scenario", where: Where, seed: int, horizon: float
+    ) -> "Schedule":
         """The given schedule, or the first test episode."""
         from tree_defense_agents.seeds import Split, draw_episodes
         from tree_defense_gym.arrivals import make_arrivals
 
-        settings = {"arrivals": "poisson", "horizon": horizon} | self.settings(scenario, where)
+        settings: dict[str, Any] = {"arrivals": "poisson", "horizon": horizon}
+        settings |= self.settings(scenario, where)
         process = make_arrivals(settings["arrivals"])
         return draw_episodes(scenario, process, settings["horizon"], Split.TEST, seed, 1)[0]
 
@@ -139,7 +172,9 @@ class Traffic:
 class Machines:
     """Where the work runs."""
 
-    jobs: Annotated[int | None, option("Local processes. Default: one for each core.", panel="Machines")] = None
+    jobs: Annotated[
+        int | None, option("Local processes. Default: one for each core.", panel="Machines")
+    ] = None
     cluster: Annotated[str | None, option("A Dask scheduler's address.", panel="Machines")] = None
 
     def workers(self) -> "Workers":
@@ -153,12 +188,16 @@ class Machines:
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take groups of options: Typer sees each field of a dataclass parameter."""
     parameters = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in parameters if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in parameters if is_dataclass(p.annotation)
+    }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        made = {name: groups[name](**{k: values.pop(k) for k in keys}) for name, keys in members.items()}
+        made = {
+            name: groups[name](**{k: values.pop(k) for k in keys}) for name, keys in members.items()
+        }
         command(**made, **values)
 
     flat = [p for p in parameters if p.name not in groups]

@@ -22,12 +22,25 @@ def train(
     machines: Machines,
     out: Annotated[Path | None, option("The run's folder. Default: a new one in runs/.")] = None,
     config: Annotated[Path | None, option("A TOML file of settings; flags override it.")] = None,
-    algorithm: Annotated[str | None, option("ppo (default), maskable-ppo or dqn.", "--algorithm", "--algo")] = None,
+    algorithm: Annotated[
+        str | None, option("ppo (default), maskable-ppo or dqn.", "--algorithm", "--algo")
+    ] = None,
     robust: Annotated[bool | None, option("Train against adversaries.", "--robust")] = None,
-    adversary: Annotated[bool | None, option("Train a scheduler against --defender.", "--adversary")] = None,
-    defender: Annotated[str | None, option("The policy that --adversary faces. Default sap.")] = None,
-    observation: Annotated[str | None, option("local (default) or tree.")] = None,
-    steps: Annotated[int | None, option("Environment steps. Default: about a minute's worth, or several with --robust.", min=1)] = None,
+    adversary: Annotated[
+        bool | None, option("Train a scheduler against --defender.", "--adversary")
+    ] = None,
+    defender: Annotated[
+        str | None, option("The policy that --adversary faces. Default sap.")
+    ] = None,
+    observation: Annotated[
+        str | None, option("local (default), wide (default with --robust) or tree.")
+    ] = None,
+    steps: Annotated[
+        int | None,
+        option(
+            "Environment steps. Default: about a minute's worth, or several with --robust.", min=1
+        ),
+    ] = None,
     envs: Annotated[int | None, option("Episodes run side by side.", min=1)] = None,
     interval: Annotated[int | None, option("Steps between checkpoints.", min=1)] = None,
     seed: Annotated[int | None, option("Seed. Default 0.")] = None,
@@ -61,18 +74,26 @@ def train(
         else:
             count, runs = 1 if seeds is None else seeds, {}
             with progress_bar("training") as show:
-                for path, curve in train_seeds(settings, folder, count, machines.workers(), resume=resume, command=command):
+                for path, curve in train_seeds(
+                    settings, folder, count, machines.workers(), resume=resume, command=command
+                ):
                     runs[path] = curve
                     show(len(runs) / count)
     except KeyboardInterrupt:
         more = f" --seeds {seeds}" * (seeds is not None)
-        note(f"stopped; go on with: tree-defense train --resume --out {shlex.quote(str(folder))}{more}")
+        note(
+            "stopped; go on with: "
+            f"tree-defense train --resume --out {shlex.quote(str(folder))}{more}"
+        )
         raise
     if as_json:
         print_json({"runs": [{"folder": str(path), "curve": runs[path]} for path in sorted(runs)]})
         return
     for path, curve in sorted(runs.items()):
-        print(f"{path}: {curve[-1]['steps']:,.0f} steps in {curve[-1]['seconds']:.0f} s; {_figures(curve)}")
+        print(
+            f"{path}: {curve[-1]['steps']:,.0f} steps in {curve[-1]['seconds']:.0f} s; "
+            f"{_figures(curve)}"
+        )
 
 
 def _train_here(settings: "TrainConfig", folder: Path, resume: bool, command: str) -> "Curve":
@@ -100,7 +121,11 @@ def _figures(curve: "Curve") -> str:
 
 
 def _settings(
-    base: dict[str, Any], config: Path | None, where: Where, traffic: Traffic, chosen: dict[str, Any]
+    base: dict[str, Any],
+    config: Path | None,
+    where: Where,
+    traffic: Traffic,
+    chosen: dict[str, Any],
 ) -> "TrainConfig":
     """Flags over the config file over the run being resumed."""
     from tree_defense_agents import TrainConfig
@@ -126,6 +151,8 @@ def _settings(
             raise refuse(f"{config}: {error}") from None
         base |= written
     where = Where(**place | given(**vars(where) | {"perimeter": where.perimeter or None}))
-    scenario = Scenario.from_dict(stored) if "map" in stored and where == Where() else where.scenario()
+    scenario = (
+        Scenario.from_dict(stored) if "map" in stored and where == Where() else where.scenario()
+    )
     arrivals = traffic.settings(scenario, where, base.get("arrivals"))
     return TrainConfig.from_dict(base | arrivals | chosen | {"scenario": scenario})

@@ -37,7 +37,9 @@ def replay(
     scenario = where.scenario()
     announce_compiling()
     schedule = traffic.one_episode(scenario, where, seed, _HORIZON)
-    score = write_replay(scenario, policy, schedule, out, name=policy, seed=seed, overwrite=overwrite)
+    score = write_replay(
+        scenario, policy, schedule, out, name=policy, seed=seed, overwrite=overwrite
+    )
     _print_score(f"Wrote {out}. {policy}", score, as_json)
 
 
@@ -51,7 +53,9 @@ def play(where: Where, traffic: Traffic, seed: Seed = 0, as_json: Json = False) 
     schedule = traffic.one_episode(scenario, where, seed, _HORIZON)
     note(KEYS)
     score = play_by_keyboard(scenario, schedule)
-    _print_score("You" if score["finished"] else "Of the intruders settled so far, you", score, as_json)
+    _print_score(
+        "You" if score["finished"] else "Of the intruders settled so far, you", score, as_json
+    )
 
 
 def _print_score(who: str, score: dict[str, Any], as_json: bool) -> None:
@@ -60,5 +64,8 @@ def _print_score(who: str, score: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(score)
         return
-    optimum, ratio = bracket(score["optimum"], score["optimum_upper"], 0), bracket(score["ratio"], score["ratio_upper"])
+    optimum, ratio = (
+        bracket(score["optimum"], score["optimum_upper"], 0),
+        bracket(score["ratio"], score["ratio_upper"]),
+    )
     print(f"{who} captured {score['captured']:,}; the optimum is {optimum}; ratio {ratio}.")

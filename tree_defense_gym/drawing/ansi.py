@@ -12,7 +12,11 @@ def as_text(scenario: Scenario, scene: Scene) -> str:
     """The score, then a line for each vertex."""
     tree, things = scenario.tree, defaultdict(list)
     things[scene.defender.vertex].append(f"▲ defender at {scene.defender.depth:.2f}")
-    for sign, groups in (("● ", scene.live), ("◯ captured ", scene.captures), ("✕ lost ", scene.losses)):
+    for sign, groups in (
+        ("● ", scene.live),
+        ("◯ captured ", scene.captures),
+        ("✕ lost ", scene.losses),
+    ):
         for group in groups:
             vertex = tree.leaf_vertex(group.leaf)
             while tree.depth(tree.parent(vertex)) >= group.depth - 1e-9 and vertex:
@@ -37,5 +41,7 @@ def as_text(scenario: Scenario, scene: Scene) -> str:
         children = [child for child in tree.children(vertex) if child in shown]
         for child in reversed(children):
             last = child == children[-1]
-            stack.append((child, indent + ("└─" if last else "├─"), indent + ("  " if last else "│ ")))
+            stack.append(
+                (child, indent + ("└─" if last else "├─"), indent + ("  " if last else "│ "))
+            )
     return "\n".join(lines) + "\n"

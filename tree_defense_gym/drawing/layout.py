@@ -6,7 +6,7 @@ from tree_defense_gym.scenario import Scenario
 
 
 class Layout:
-    """Every tip, entrance or not, gets a column, and a vertex stands over the middle of its tips."""
+    """Every tip, entrance or not, gets a column; a vertex stands over the middle of its tips."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._tree, self._depth = scenario.tree, scenario.depth
@@ -30,4 +30,6 @@ class Layout:
             vertex = tree.parent(vertex)
         parent = tree.parent(vertex)
         along = (depth - tree.depth(parent)) / (tree.depth(vertex) - tree.depth(parent) or 1)
-        return float(self.x[parent] + along * (self.x[vertex] - self.x[parent])), depth / self._depth
+        return float(
+            self.x[parent] + along * (self.x[vertex] - self.x[parent])
+        ), depth / self._depth

@@ -40,12 +40,20 @@ class Painter:
         for kind, groups, sign in (("lost", scene.losses, "-"), ("captured", scene.captures, "+")):
             for (x, y), group in self._merged(groups):
                 _symbol(draw, kind, (x, y), self._radius * (1.3 + 0.5 * group.age / AFTERGLOW))
-                _text(draw, (x - 2.2 * self._radius, y - 8 - 6 * group.age), f"{sign}{group.size:,}", 13, "rm")
+                _text(
+                    draw,
+                    (x - 2.2 * self._radius, y - 8 - 6 * group.age),
+                    f"{sign}{group.size:,}",
+                    13,
+                    "rm",
+                )
         live = self._merged(scene.live)
         radii = [self._radius * min(0.75 + 0.25 * math.log10(g.size), 1.5) for _, g in live]
         for (point, _), radius in zip(live, radii, strict=True):
             _symbol(draw, "intruder", point, radius)
-        _symbol(draw, "defender", self._pixel(*self._layout.point(*scene.defender)), self._radius * 1.3)
+        _symbol(
+            draw, "defender", self._pixel(*self._layout.point(*scene.defender)), self._radius * 1.3
+        )
         for ((x, y), group), radius in zip(live, radii, strict=True):
             if group.size > 1:
                 _text(draw, (x + radius + 2, y), f"{group.size:,}", 13, "lm")
@@ -59,9 +67,13 @@ class Painter:
         """Groups at one spot count as one, so that none hides another."""
         spots: dict[Point, Group] = {}
         for group in groups:
-            x, y = self._pixel(*self._layout.point(self._scenario.tree.leaf_vertex(group.leaf), group.depth))
+            x, y = self._pixel(
+                *self._layout.point(self._scenario.tree.leaf_vertex(group.leaf), group.depth)
+            )
             spot = next((s for s in spots if abs(s[0] - x) + abs(s[1] - y) < 5), (x, y))
-            spots[spot] = group._replace(size=group.size + (spots[spot].size if spot in spots else 0))
+            spots[spot] = group._replace(
+                size=group.size + (spots[spot].size if spot in spots else 0)
+            )
         return list(spots.items())
 
     def _paint_tree(self) -> Image.Image:
@@ -75,13 +87,17 @@ class Painter:
             while vertex and not inside[vertex]:
                 inside[vertex], vertex = True, tree.parent(vertex)
         for colour, thickness, chosen in (
-            (palette.PALE_BLUE, 14, np.flatnonzero(inside)),
+            (palette.PALE_BLUE, 14, np.flatnonzero(inside).tolist()),
             (palette.GREY, 2 if layout.columns < 64 else 1, range(1, len(points))),
         ):
             for vertex in chosen:
-                draw.line(_zoomed(points[tree.parent(vertex)], points[vertex]), colour, thickness * _ZOOM)
+                draw.line(
+                    _zoomed(points[tree.parent(vertex)], points[vertex]), colour, thickness * _ZOOM
+                )
         for gate in gates:
-            _symbol(draw, "perimeter", points[gate], self._radius * (0.8 if len(gates) < 64 else 0.3))
+            _symbol(
+                draw, "perimeter", points[gate], self._radius * (0.8 if len(gates) < 64 else 0.3)
+            )
         self._name_leaves(draw)
         x = float(_MARGIN)
         for kind in ("defender", "intruder", "perimeter", "captured", "lost"):
@@ -94,7 +110,9 @@ class Painter:
         """Label as many leaves as there is room for."""
         tree, leaves = self._scenario.tree, self._scenario.leaves
         taken: list[tuple[float, float, float]] = []
-        for leaf in range(0, leaves, 1 if tree.labels else 2 ** max(math.ceil(math.log2(leaves / 32)), 0)):
+        for leaf in range(
+            0, leaves, 1 if tree.labels else 2 ** max(math.ceil(math.log2(leaves / 32)), 0)
+        ):
             vertex = tree.leaf_vertex(leaf)
             name = tree.labels[vertex][:12] if tree.labels else str(leaf)
             x, y = self._pixel(self._layout.x[vertex], self._layout.y[vertex])
@@ -113,7 +131,14 @@ def _zoomed(*points: Point) -> list[Point]:
     return [(x * _ZOOM, y * _ZOOM) for x, y in points]
 
 
-def _text(draw: ImageDraw.ImageDraw, at: Point, text: str, size: int, anchor: str, colour: str = palette.INK) -> None:
+def _text(
+    draw: ImageDraw.ImageDraw,
+    at: Point,
+    text: str,
+    size: int,
+    anchor: str,
+    colour: str = palette.INK,
+) -> None:
     halo: dict[str, Any] = {"stroke_width": _ZOOM, "stroke_fill": palette.WHITE}
     draw.text(_zoomed(at)[0], " ".join(text.splitlines()), colour, _font(size), anchor, **halo)
 

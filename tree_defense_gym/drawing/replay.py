@@ -34,7 +34,9 @@ def write_replay(
     refuse_overwrite(path, overwrite)
     played, best = rollout(scenario, policy, schedule, seed=seed), solve_offline(scenario, schedule)
     titles = (name[-22:], "offline optimum" if best.exact else "best route found")
-    sides = [Recording(scenario, schedule, r) for r in (played, rollout(scenario, best.plan, schedule))]
+    sides = [
+        Recording(scenario, schedule, r) for r in (played, rollout(scenario, best.plan, schedule))
+    ]
     painter = Painter(scenario)
     width, height = painter.size
     across, down = (width, 0) if width <= 800 else (0, height)
@@ -44,7 +46,9 @@ def write_replay(
     for frame in range(count + 1):
         image = Image.new("RGB", (width + across, height + down))
         for i, (title, side) in enumerate(zip(titles, sides, strict=True)):
-            image.paste(painter.paint(side.at(duration * frame / count), title), (i * across, i * down))
+            image.paste(
+                painter.paint(side.at(duration * frame / count), title), (i * across, i * down)
+            )
         # The legend puts every colour in the first frame, and one palette keeps the file small.
         colours = colours or image.quantize(64, Image.Quantize.FASTOCTREE)
         frames.append(image.quantize(palette=colours, dither=Image.Dither.NONE))

@@ -52,7 +52,9 @@ def scene_at(scenario: Scenario, releases: Array, time: float, defender: Place) 
 
     live, recent = ~settled & (releases["time"] <= time + TIE), settled & (ages < AFTERGLOW)
     score = int(counts[caught].sum()), int(counts[settled & ~caught].sum())
-    return Scene(time, defender, groups(live), groups(recent & caught), groups(recent & ~caught), *score)
+    return Scene(
+        time, defender, groups(live), groups(recent & caught), groups(recent & ~caught), *score
+    )
 
 
 class Recording:
@@ -67,7 +69,9 @@ class Recording:
     @property
     def duration(self) -> float:
         """When the last release is settled."""
-        deadlines = self.releases["time"] + self.scenario.world.entrances["lifetime"][self.releases["leaf"]]
+        deadlines = (
+            self.releases["time"] + self.scenario.world.entrances["lifetime"][self.releases["leaf"]]
+        )
         return float(np.fmin(self.releases["captured_at"], deadlines).max(initial=0.0))
 
     def at(self, time: float) -> Scene:

@@ -49,7 +49,10 @@ class Viewer:
         if self._mode != "human":
             return
         # Of two places on one edge, the lower names the edge.
-        edge, frames = max(before.vertex, episode.vertex), max(round(_FRAMES_PER_UNIT * self._scenario.dt), 1)
+        edge, frames = (
+            max(before.vertex, episode.vertex),
+            max(round(_FRAMES_PER_UNIT * self._scenario.dt), 1),
+        )
         for frame in reversed(range(frames)):
             back = frame / frames
             place = Place(edge, episode.depth + back * (before.depth - episode.depth))

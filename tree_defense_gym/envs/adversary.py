@@ -61,7 +61,8 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
 
     The scenario as in `TreeDefense-v0`; `defender="sap"`, anything that `make_policy` takes;
     `budget=8` releases; `horizon`, by default 2 (lifetime + depth); `burst_sizes`; `offsets`;
-    `reward`; `render_mode`. `set_defender` or `reset(options={"defender": ...})` swaps the defender.
+    `reward`; `render_mode`. `set_defender` or `reset(options={"defender": ...})`
+    swaps the defender.
     """
 
     def __init__(
@@ -83,7 +84,9 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
         self.budget = whole("budget", budget, 1, 10_000)
         horizon = 2 * (scenario.lifetime + scenario.depth) if horizon is None else horizon
         self.horizon = real("horizon", horizon, 0, MAX_TIME, above=True)
-        self.burst_sizes = [whole("a burst size", n, 1, MAX_COUNT) for n in _listed("burst_sizes", burst_sizes)]
+        self.burst_sizes = [
+            whole("a burst size", n, 1, MAX_COUNT) for n in _listed("burst_sizes", burst_sizes)
+        ]
         self.offsets = [real("an offset", x, 1e-4, 1) for x in _listed("offsets", offsets)]
         if reward not in _REWARDS:
             raise unknown("reward", reward, _REWARDS)
@@ -124,7 +127,9 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
         whether, leaf, size, offset = self._checked(action)
         if whether != PASS:
             self._left, self._last_burst = self._left - 1, self.burst_sizes[size]
-            episode.add(episode.time + self.offsets[offset] * self.scenario.dt, leaf, self._last_burst)
+            episode.add(
+                episode.time + self.offsets[offset] * self.scenario.dt, leaf, self._last_burst
+            )
             self._held[leaf] += self._last_burst
         if whether != RELEASE_AND_HOLD:
             self._defend(episode)

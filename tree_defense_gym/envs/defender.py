@@ -31,10 +31,13 @@ class TreeDefenseEnv(EpisodeEnv[np.int64]):
 
     - `"local"`: for each direction (up, then each child), the intruders that can still be
       reached that way, in 8 bins by time until loss and 8 by time to intercept.
+    - `"wide"`: the same, then the same intruders by branch, in 8 bins by time until loss.
+      A branch is where the way to them turns off (here, or 1, 2, 3 or more vertices up)
+      and its next two turns.
     - `"tree"`: for each leaf, its live intruders in 8 bins by time until loss; then the
       defender's vertex, one-hot.
 
-    Both end with how far the defender is inside the perimeter, outside it and above its vertex,
+    All end with how far the defender is inside the perimeter, outside it and above its vertex,
     each as a share of the most possible, and √n / (√n + 4) for the n intruders counted.
 
     ## Rewards
@@ -69,7 +72,10 @@ class TreeDefenseEnv(EpisodeEnv[np.int64]):
         super().reset(seed=seed)
         settings = self._settings
         if settings.draws_itself and self._stream_source is not self.np_random:
-            self._stream["random"], self._stream_source = random_state(self.np_random), self.np_random
+            self._stream["random"], self._stream_source = (
+                random_state(self.np_random),
+                self.np_random,
+            )
         if schedule is not None:
             releases, horizon = settings.given(schedule)
         elif settings.draws_itself:

@@ -116,7 +116,9 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
             raise error.ResetNeeded("call reset() before step()")
         actions = self._checked(actions)
         if self._autoreset is AutoresetMode.DISABLED and self._batch.states["ended"].any():
-            raise error.ResetNeeded("an episode has ended; reset it with options={'reset_mask': ...}")
+            raise error.ResetNeeded(
+                "an episode has ended; reset it with options={'reset_mask': ...}"
+            )
         out = self._advance(actions)
         shown, final = out, {}
         if self._autoreset is AutoresetMode.SAME_STEP:
@@ -165,7 +167,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
                 f"actions must be {self.num_envs} integers, "
                 f"not an array of {actions.dtype} with shape {actions.shape}"
             )
-        checked = np.require(actions, np.int64, "CW")
+        checked = np.require(actions, np.int64, ["C", "W"])
         # Seen as unsigned, a negative action is huge, so one maximum checks both ends.
         worst = checked.view(np.uint64).argmax()
         checked_action(actions[worst], self.scenario.branching)

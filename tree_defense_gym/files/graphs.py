@@ -54,5 +54,7 @@ def _read_graphml(path: PathLike, text: str) -> Any:
                 try:
                     data[plain_name(name)] = float(value)
                 except ValueError:
-                    raise InputError(f"{path}: edge {a} – {b} has the {name} {value!r}, not a number") from None
+                    raise InputError(
+                        f"{path}: edge {a} – {b} has the {name} {value!r}, not a number"
+                    ) from None
     return graph

@@ -30,7 +30,11 @@ class Numbers:
     def read(self, column: str, row: int) -> float:
         """One cell's number."""
         cell, mark = self._table.columns[column][row], self._mark
-        if mark is None and _EITHER.fullmatch(cell) and ("," in cell or self._table.delimiter != ","):
+        if (
+            mark is None
+            and _EITHER.fullmatch(cell)
+            and ("," in cell or self._table.delimiter != ",")
+        ):
             raise InputError(
                 f"{column} {cell!r} may hold a decimal mark or a thousands separator; "
                 "say which is the decimal mark with --decimal . or --decimal ,"

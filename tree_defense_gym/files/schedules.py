@@ -83,11 +83,15 @@ def _dated_times(table: Table, time_unit: str | None, date_order: str | None) ->
     cells = table.columns["time"]
     if not cells or looks_numeric(cells[0]):
         if cells and time_unit is not None:
-            raise table.error(0, f"time {cells[0]!r} is a number, not a date; leave out --time-unit")
+            raise table.error(
+                0, f"time {cells[0]!r} is a number, not a date; leave out --time-unit"
+            )
         return None
     if time_unit is None:
         raise table.error(
-            0, f"time {cells[0]!r} is not a number; for dates and times pass --time-unit, such as 3min"
+            0,
+            f"time {cells[0]!r} is not a number; "
+            "for dates and times pass --time-unit, such as 3min",
         )
     if "date" in table.columns and re.match(r"\d{1,2}:\d\d", cells[0]):
         cells = [f"{date} {time}" for date, time in zip(table.columns["date"], cells, strict=True)]
@@ -125,7 +129,9 @@ def _leaf(leaf: str | float, scenario: Scenario | None) -> int | str:
     raise unknown("entrance", leaf, labels)
 
 
-def _read_json(path: PathLike, text: str, scenario: Scenario | None, time_unit: str | None) -> Schedule:
+def _read_json(
+    path: PathLike, text: str, scenario: Scenario | None, time_unit: str | None
+) -> Schedule:
     try:
         data = json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:

@@ -63,15 +63,19 @@ def read_table(
 
     headings = {column: names[place] for column, place in places.items()}
     table = Table(path, delimiter, [], {column: [] for column in places}, headings)
-    for line, cells in _rows(path, text, delimiter):
-        if line < header_line and len(cells) >= len(places) and all(re.fullmatch(r"[\d.,]+", c) for c in cells):
+    *above, _, body = (text + "\n").split("\n", header_line)
+    for line, title in enumerate(above, 1):
+        if re.fullmatch(r"[\d.,;|\s]+", title) and re.search(
+            rf"\d *{re.escape(delimiter)} *\d", title
+        ):
             raise InputError(f"{path}, line {line}: this looks like data above the header; move it")
-        if line <= header_line:
-            continue
+    for line, cells in _rows(path, body, delimiter, header_line + 1):
         table.lines.append(line)
         if len(cells) > len(header) and any(cells[len(header) :]):
             raise table.error(
-                -1, f"{len(cells)} values under {len(header)} headings; quote any that holds {delimiter!r}"
+                -1,
+                f"{len(cells)} values under {len(header)} headings; "
+                f"quote any that holds {delimiter!r}",
             )
         for column, place in places.items():
             if place >= len(cells) or not cells[place]:
@@ -84,7 +88,8 @@ def to_csv(rows: Sequence[Sequence[object]]) -> str:
     """CSV in which text stays text: a cell that a spreadsheet would run gets a leading quote."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        [f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA) else c for c in row] for row in rows
+        [f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA) else c for c in row]
+        for row in rows
     )
     return text.getvalue()
 
@@ -93,25 +98,31 @@ def _unguarded(cell: str) -> str:
     return cell[1:] if cell[0] == "'" and cell[1:].startswith(_FORMULA) else cell
 
 
-def _rows(path: PathLike, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(
+    path: PathLike, text: str, delimiter: str, first_line: int
+) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not blank, each with the line on which it begins."""
     # Spaces after a closing quote are harmless; anything else there is a quote left open.
     tidy = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.M)
     reader = csv.reader(io.StringIO(tidy), delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
+    line = first_line
     try:
         for row in reader:
             if any(cells := [cell.strip().strip("\u200b\ufeff") for cell in row]):
                 yield line, cells
-            line = reader.line_num + 1
+            line = first_line + reader.line_num
     except csv.Error as error:
-        raise InputError(f"{path}, line {line}: a quote is misplaced or never closed ({error})") from None
+        raise InputError(
+            f"{path}, line {line}: a quote is misplaced or never closed ({error})"
+        ) from None
 
 
 def _find_header(
     path: PathLike, text: str, required: Mapping[str, Sequence[str]]
 ) -> tuple[str, int, list[str]]:
-    lines = list(islice(((n, s) for n, s in enumerate(io.StringIO(text), 1) if s.strip()), _TITLE_ROWS))
+    lines = list(
+        islice(((n, s) for n, s in enumerate(io.StringIO(text), 1) if s.strip()), _TITLE_ROWS)
+    )
     if not lines:
         raise InputError(f"{path} is empty; it needs a header with {', '.join(required)}")
     nearest = (len(required) + 1, 0, "")

@@ -39,7 +39,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}, line {line}: the text is cut short or not {encoding or 'Windows-1252'}; "
+            f"{path}, line {line}: the text is cut short or not in one encoding; "
             "save it as UTF-8, or pass --encoding"
         ) from None
     if "\0" in text:
@@ -61,6 +61,10 @@ def _guess(path: PathLike, data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
+        # Mostly UTF-8 with a stray byte is damaged UTF-8, not a code page.
+        lenient = data.decode(errors="replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > lenient.count("\ufffd"):
+            return "utf-8"
         if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.I):
             return declared[1].decode()
         message = f"{path} is not Unicode and is read as Windows-1252; pass --encoding if it is not"

@@ -39,7 +39,7 @@ class Outputs(NamedTuple):
 def advance_batch(
     world: World, batch: Batch, actions: Array, out: Outputs, first: int, end: int
 ) -> None:
-    """Step episodes `first` to `end`, restarting those that ended. With no actions, only restart."""
+    """Step episodes `first` to `end`, if there are actions, and restart those that ended."""
     process = batch.process[0]
     for i in range(first, end):
         state, releases = batch.states[i], batch.releases[i]

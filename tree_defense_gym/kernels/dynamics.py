@@ -15,7 +15,7 @@ def begin(world: World, state: Record, releases: Array, size: int, horizon: floa
     state.vertex = state.above = state.first_live = state.first_pending = state.ended = 0
     state.size = size
     state.horizon = horizon
-    _admit(world, state, releases, np.uint32(0), 0.0)
+    _admit(world, state, releases, state.vertex, 0.0)
 
 
 @inline

@@ -1,7 +1,7 @@
 """Where things are on the tree, and how soon the defender can meet them."""
 
 from tree_defense_gym.kernels.jit import inline
-from tree_defense_gym.kernels.records import Record, World
+from tree_defense_gym.kernels.records import TIE, Record, World
 
 
 @inline
@@ -45,6 +45,15 @@ def time_to_meet(world: World, defender: float, fork: float, intruder: float) ->
     head_on = (defender + intruder - 2.0 * fork) * (1.0 / (1.0 + world.speed))
     from_behind = (defender - intruder) * (1.0 / (1.0 - world.speed))
     return max(head_on, from_behind)
+
+
+@inline
+def is_reachable(world: World, state: Record, release: Record) -> bool:
+    """Whether the defender can still capture a live release."""
+    meeting = time_to_meet(
+        world, state.depth, release.fork, intruder_depth(world, release, state.time)
+    )
+    return meeting <= time_left(world, release, state.time) + TIE
 
 
 @inline

@@ -8,15 +8,18 @@ from tree_defense_gym.kernels.geometry import (
     child_toward,
     intruder_depth,
     is_below,
+    is_reachable,
     time_left,
     time_to_meet,
 )
 from tree_defense_gym.kernels.jit import inline
 from tree_defense_gym.kernels.records import TIE, Array, Record, World
 
-LOCAL, TREE = 0, 1
+LOCAL, TREE, WIDE = 0, 1, 2
 BINS = 8
 SCALARS = 4
+LEVELS = 3
+"""How many vertices above the defender the wide observation tells apart."""
 
 
 @inline
@@ -24,13 +27,17 @@ def observe(world: World, state: Record, releases: Array, mode: int, out: Array)
     """Write the observation into `out`."""
     for i in range(len(out)):
         out[i] = 0.0
-    if mode == LOCAL:
-        total = _count_by_direction(world, state, releases, out)
-        counted = 2 * BINS * (world.branching + 1)
-    else:
-        total = _count_by_entrance(world, state, releases, out)
-        counted = BINS * len(world.entrances)
+    counted = len(out) - SCALARS
+    if mode == TREE:
+        total, counted = (
+            _count_by_entrance(world, state, releases, out),
+            BINS * len(world.entrances),
+        )
         out[counted + state.vertex] = 1.0
+    else:
+        total = _count_by_direction(world, state, releases, out)
+    if mode == WIDE:
+        _count_by_branch(world, state, releases, out[2 * BINS * (world.branching + 1) :])
 
     # Shares stay linear in the counts at any scale; the scale itself is one more number.
     share = np.float32(1.0 / max(total, 1.0))
@@ -70,6 +77,29 @@ def _count_by_direction(world: World, state: Record, releases: Array, out: Array
         out[np.uint64(first + BINS + _bin(meeting, meeting_bins))] += np.float32(count)
         total += count
     return total
+
+
+@inline
+def _count_by_branch(world: World, state: Record, releases: Array, out: Array) -> None:
+    """Sort by how far up the way to a leaf leaves the defender's, and by its next two turns."""
+    ways = world.branching
+    for i in range(state.first_live, state.first_pending):
+        release = releases[i]
+        if not is_reachable(world, state, release):
+            continue
+        fork, own, level = state.vertex, state.vertex, 0
+        while not is_below(world.vertices[fork], release.leaf):
+            fork, own, level = world.vertices[fork].parent, fork, level + 1
+        vertex = world.vertices[fork]
+        turn, second_turn = child_toward(world, vertex, release.leaf), 0
+        if vertex.children:
+            second_turn = child_toward(
+                world, world.vertices[vertex.first_child + turn], release.leaf
+            )
+        if level:
+            turn += ways + (min(level, LEVELS) - 1) * (ways - 1) - (vertex.first_child + turn > own)
+        left = _bin(time_left(world, release, state.time), BINS / world.lifetime)
+        out[BINS * (turn * ways + second_turn) + left] += release.count
 
 
 @inline

@@ -22,15 +22,22 @@ def compare_on_episodes(
     budget: int,
     progress: Callable[[float], None] | None = None,
 ) -> list[Row]:
-    """One row for each name. Several policies under one name are training seeds, and are averaged."""
+    """One row for each name. Several policies under one name are training seeds, and averaged."""
     lower, upper = np.zeros((2, len(episodes)), np.int64)
-    captured = {name: np.zeros((len(runs), len(episodes)), np.int64) for name, runs in policies.items()}
+    captured = {
+        name: np.zeros((len(runs), len(episodes)), np.int64) for name, runs in policies.items()
+    }
     for i, episode in enumerate(episodes):
-        best, own_seed = solve_offline(scenario, episode, budget=budget), episode_seed(Split.TEST, seed, i)
+        best, own_seed = (
+            solve_offline(scenario, episode, budget=budget),
+            episode_seed(Split.TEST, seed, i),
+        )
         for name, runs in policies.items():
             # Folded to 32 bits, which every generator that a policy might use accepts.
             folded = int(np.random.SeedSequence([own_seed, 6]).generate_state(1)[0])
-            captured[name][:, i] = [rollout(scenario, run, episode, seed=folded).captured for run in runs]
+            captured[name][:, i] = [
+                rollout(scenario, run, episode, seed=folded).captured for run in runs
+            ]
         # What any policy captured is achievable, which can narrow a bracket.
         lower[i] = max(best.captured, *(counts[:, i].max() for counts in captured.values()))
         upper[i] = best.upper_bound
@@ -40,7 +47,9 @@ def compare_on_episodes(
     rows = [_row(name, counts, lower, upper) for name, counts in captured.items()]
     if len(episodes) > 1:
         ends = [lower] if (lower == upper).all() else [lower, upper]
-        samples = {name: [resampled_ratios(end, c, seed) for end in ends] for name, c in captured.items()}
+        samples = {
+            name: [resampled_ratios(end, c, seed) for end in ends] for name, c in captured.items()
+        }
         leader = max(rows, key=lambda row: row["captured"])
         for row in rows:
             own, leaders = samples[row["policy"]], samples[leader["policy"]]
@@ -62,6 +71,11 @@ def _row(name: str, captured: Array, lower: Array, upper: Array) -> Row:
         **score(mean, int(lower.sum()), int(upper.sum())),
         "interval": None,
         "difference": None,
-        "worst_episode": {"index": worst, **score(fewest[worst], int(lower[worst]), int(upper[worst]))},
-        "ratio_by_seed": [ratio(int(lower.sum()), total) for total in totals] if len(totals) > 1 else None,
+        "worst_episode": {
+            "index": worst,
+            **score(fewest[worst], int(lower[worst]), int(upper[worst])),
+        },
+        "ratio_by_seed": [ratio(int(lower.sum()), total) for total in totals]
+        if len(totals) > 1
+        else None,
     }

@@ -1,18 +1,18 @@
 """One scenario: every policy on average and under attack."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 from importlib import metadata
 from typing import Any
 
+from tree_defense_agents.agent import Agent
 from tree_defense_agents.benchmarking.average import compare_on_episodes
 from tree_defense_agents.benchmarking.lineup import Lineup, fitting, make_lineup
 from tree_defense_agents.benchmarking.worst import attack_policy, with_verdict
 from tree_defense_agents.parallel import Workers
 from tree_defense_agents.seeds import Split, draw_episodes
-from tree_defense_agents.training.run import read_curve
-from tree_defense_gym import InputError, Scenario, Schedule
+from tree_defense_agents.training.run import Curve, read_curve
+from tree_defense_gym import InputError, Policy, Scenario, Schedule
 from tree_defense_gym.arrivals import ArrivalsLike, Fixed, describe_arrivals, make_arrivals
 from tree_defense_gym.errors import real, whole
 from tree_defense_gym.limits import MAX_SEED, MAX_TIME
@@ -65,7 +65,9 @@ def benchmark(
     }
     report, first_part = progress or (lambda share: None), 0.3 if attacks else 1.0
     runs = {name: [policy] for name, policy in lineup.items()}
-    rows = compare_on_episodes(scenario, runs, drawn, seed, budget, lambda x: report(first_part * x))
+    rows = compare_on_episodes(
+        scenario, runs, drawn, seed, budget, lambda x: report(first_part * x)
+    )
     found = {}
     for name, result in workers.run(attacks):
         found[name] = result
@@ -78,10 +80,17 @@ def benchmark(
         "episodes": count,
         "seed": seed,
         "budget": budget,
-        "rows": [with_verdict(scenario, lineup[r["policy"]], r, found.get(r["policy"])) for r in rows],
+        "rows": [
+            with_verdict(scenario, lineup[r["policy"]], r, found.get(r["policy"])) for r in rows
+        ],
         "notes": [*scenario.notes, *left_out],
-        "curves": {name: curve for name in lineup if os.path.isdir(name) and (curve := read_curve(name))},  # noqa: PTH112
+        "curves": {name: curve for name, policy in lineup.items() if (curve := _curve(policy))},
     }
+
+
+def _curve(policy: Policy) -> Curve:
+    """The learning curve of an agent that was loaded from a run folder."""
+    return read_curve(policy.folder) if isinstance(policy, Agent) and policy.folder else []
 
 
 def default_budget(episodes: int) -> int:

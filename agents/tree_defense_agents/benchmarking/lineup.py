@@ -26,7 +26,9 @@ def make_lineup(policies: Lineup) -> dict[str, Policy]:
     return lineup
 
 
-def fitting(scenario: Scenario, lineup: Mapping[str, Policy]) -> tuple[dict[str, Policy], list[str]]:
+def fitting(
+    scenario: Scenario, lineup: Mapping[str, Policy]
+) -> tuple[dict[str, Policy], list[str]]:
     """The policies that can run on a scenario, and why each of the others cannot."""
     kept, reasons = {}, []
     for name, policy in lineup.items():

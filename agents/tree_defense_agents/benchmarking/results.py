@@ -45,7 +45,10 @@ def load_results(path: PathLike) -> dict[str, Any]:
     """Read a `results.json`, or the one in a folder. An infinite ratio is the text "inf"."""
     path = Path(path) / "results.json" if Path(path).is_dir() else path
     results = read_document(path, "results", RESULTS_VERSION)
-    if missing := {"scenario", "arrivals", "episodes", "seed", "rows", "notes", "curves"} - results.keys():
+    if (
+        missing := {"scenario", "arrivals", "episodes", "seed", "rows", "notes", "curves"}
+        - results.keys()
+    ):
         raise InputError(f"{path} is damaged: it has no {min(missing)}; run the benchmark again")
     return results
 
@@ -57,7 +60,17 @@ def rows_to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
-    first = ("preset", "arrivals", "policy", "captured", "optimum", "optimum_upper", "exact", "ratio", "ratio_upper")
+    first = (
+        "preset",
+        "arrivals",
+        "policy",
+        "captured",
+        "optimum",
+        "optimum_upper",
+        "exact",
+        "ratio",
+        "ratio_upper",
+    )
     difference, claim = row["difference"] or {}, row["claim"] or {}
     low, high = row["interval"] or (None, None)
     difference_low, difference_high = difference.get("interval", (None, None))

@@ -58,8 +58,11 @@ class Suite:
     train_steps: int = 0
 
     def __post_init__(self) -> None:
-        for kind, names, known in (("preset", self.presets, PRESETS), ("arrival process", self.arrivals, ARRIVALS)):
-            for name in set(names or [None]) - set(known):
+        for kind, names, known in (
+            ("preset", self.presets, PRESETS),
+            ("arrival process", self.arrivals, ARRIVALS),
+        ):
+            for name in set(names or [""]) - set(known):
                 raise unknown(kind, name, known)
         for algorithm in self.train:
             TrainConfig(algorithm=algorithm, steps=self.train_steps)
@@ -75,7 +78,7 @@ def run_suite(
     workers: Workers | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
-    """Fill in the cells that `out` lacks, write `suite.json` and `suite.csv`, and return the former."""
+    """Fill in the cells that `out` lacks, write `suite.json` and `suite.csv`, and return them."""
     folder, workers, lineup = Path(out), workers or Workers(), make_lineup(suite.policies)
     report = progress or (lambda share: None)
     plan = _claim_folder(folder, suite, lineup)
@@ -90,21 +93,35 @@ def run_suite(
         notes += [f"{preset}: {reason}" for reason in left_out]
         runs[preset] = {name: [policy] for name, policy in kept.items()} | trained[preset]
         for arrivals in suite.arrivals if runs[preset] else ():
-            tasks[preset, arrivals] = partial(_average_cell, scenario, runs[preset], arrivals, suite.episodes, suite.seed)
+            tasks[preset, arrivals] = partial(
+                _average_cell, scenario, runs[preset], arrivals, suite.episodes, suite.seed
+            )
         for name, policies in runs[preset].items() if suite.attack_evaluations != 0 else ():
-            tasks[preset, "attack", name] = partial(_attack_cell, scenario, policies, suite.seed, suite.attack_evaluations)
+            tasks[preset, "attack", name] = partial(
+                _attack_cell, scenario, policies, suite.seed, suite.attack_evaluations
+            )
     if not tasks:
         raise InputError(f"no policy can run on these presets; {notes[0]}")
 
     missing = {key: task for key, task in tasks.items() if not _cell(folder, key).exists()}
     for done, (key, result) in enumerate(workers.run(missing), len(tasks) - len(missing) + 1):
-        write_document(_cell(folder, key), "suite-cell", SUITE_VERSION, {"result": result}, overwrite=True)
+        write_document(
+            _cell(folder, key), "suite-cell", SUITE_VERSION, {"result": result}, overwrite=True
+        )
         report(done / len(tasks))
 
-    cells = {key: read_document(_cell(folder, key), "suite-cell", SUITE_VERSION)["result"] for key in tasks}
+    cells = {
+        key: read_document(_cell(folder, key), "suite-cell", SUITE_VERSION)["result"]
+        for key in tasks
+    }
     rows = [
         {"preset": preset, "arrivals": arrivals}
-        | with_verdict(scenario, runs[preset][row["policy"]][0], row, cells.get((preset, "attack", row["policy"])))
+        | with_verdict(
+            scenario,
+            runs[preset][row["policy"]][0],
+            row,
+            cells.get((preset, "attack", row["policy"])),
+        )
         for preset, scenario in scenarios.items()
         for arrivals in suite.arrivals
         for row in cells.get((preset, arrivals), ())
@@ -124,22 +141,26 @@ def _claim_folder(folder: Path, suite: Suite, lineup: Mapping[str, Policy]) -> d
     """Make sure that the cells in a folder all belong to this very suite."""
     policies = {name: _fingerprint(policy) for name, policy in lineup.items()}
     release = metadata.version("tree-defense-gym")
-    plan: dict[str, Any] = json.loads(to_json(vars(suite) | {"policies": policies, "release": release}))
+    plan: dict[str, Any] = json.loads(
+        to_json(vars(suite) | {"policies": policies, "release": release})
+    )
     path = folder / "plan.json"
     if path.exists():
         stored = read_document(path, "suite-plan", SUITE_VERSION)
-        for name in (name for name in plan if stored.get(name) != plan[name]):
+        for name in (name for name in plan if name != "release" and stored.get(name) != plan[name]):
             raise InputError(f"{folder} holds a suite that differs in {name}; choose another --out")
-    elif folder.exists() and (folder.is_file() or any(folder.iterdir())):
+        return {name: stored.get(name) for name in plan}
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder} exists already and holds no suite; choose another --out")
-    else:
-        write_document(path, "suite-plan", SUITE_VERSION, plan)
+    write_document(path, "suite-plan", SUITE_VERSION, plan)
     return plan
 
 
 def _fingerprint(policy: Policy) -> str:
     if isinstance(policy, Agent):
-        return hashlib.sha256(b"".join(a.tobytes() for layer in policy.layers for a in layer)).hexdigest()
+        return hashlib.sha256(
+            b"".join(a.tobytes() for layer in policy.layers for a in layer)
+        ).hexdigest()
     return f"{type(policy).__module__}:{type(policy).__qualname__}"
 
 
@@ -160,7 +181,8 @@ def _train_missing(
 
     tasks = {
         place(preset, algorithm, seed): partial(
-            _train_cell, TrainConfig(scenario, algorithm=algorithm, seed=seed, steps=suite.train_steps)
+            _train_cell,
+            TrainConfig(scenario, algorithm=algorithm, seed=seed, steps=suite.train_steps),
         )
         for preset, scenario in scenarios.items()
         for algorithm in suite.train

@@ -19,9 +19,9 @@ HEADINGS = (
     "limit",
 )
 LEGEND = (
-    "Ratio is optimum / captured; lower is better. [a, b] is a certified bracket, where the optimum "
-    "is not proven. The worst ratio found is a lower bound on the competitive ratio, not a guarantee. "
-    "The limit is what the paper proves that no deterministic defender can beat."
+    "Ratio is optimum / captured; lower is better. [a, b] is a certified bracket, where the "
+    "optimum is not proven. The worst ratio found is a lower bound on the competitive ratio, not a "
+    "guarantee. The limit is the paper's: no deterministic defender's competitive ratio is lower."
 )
 
 
@@ -45,12 +45,16 @@ def worst_found(row: Data) -> str:
     """The worst ratio found, marked if it is an estimate."""
     if row["worst_found"] is None:
         return "–"
-    return "≈" * row["stochastic"] + bracket(row["worst_found"], row["worst_found_upper"], 2)
+    return ("≈" if row["stochastic"] else "") + bracket(
+        row["worst_found"], row["worst_found_upper"], 2
+    )
 
 
 def bound(value: float | str) -> str:
     """A ratio from the paper."""
-    return "∞" if value in ("inf", float("inf")) else value if isinstance(value, str) else f"{value:g}"
+    return (
+        "∞" if value in ("inf", float("inf")) else value if isinstance(value, str) else f"{value:g}"
+    )
 
 
 def claim(row: Data) -> str:
@@ -59,7 +63,9 @@ def claim(row: Data) -> str:
         return "–"
     if not claimed["applies"]:
         return "outside its regime" if claimed["speed"] else "does not apply"
-    flag = " BROKEN" if row["claim_broken"] else " (known to fail)" if claimed["known_failure"] else ""
+    flag = (
+        " BROKEN" if row["claim_broken"] else " (known to fail)" if claimed["known_failure"] else ""
+    )
     return f"≤ {bound(claimed['ratio'])}{flag}"
 
 
@@ -93,12 +99,15 @@ def best_on_average(results: Data) -> tuple[str, str]:
     close = [
         row["policy"]
         for row in others
-        if row["captured"] == best["captured"] or (row["difference"] and float(row["difference"]["interval"][0]) <= 0)
+        if row["captured"] == best["captured"]
+        or (row["difference"] and float(row["difference"]["interval"][0]) <= 0)
     ]
     if close:
         text += f" These episodes do not separate it from {', '.join(close)}."
     elif others:
-        text += f" Next is {others[0]['policy']}, at {bracket(others[0]['ratio'], others[0]['ratio_upper'])}."
+        second = others[0]
+        behind = bracket(second["ratio"], second["ratio_upper"])
+        text += f" Next is {second['policy']}, at {behind}."
     return best["policy"], text
 
 
@@ -115,6 +124,10 @@ def best_under_attack(results: Data) -> tuple[str, str]:
     return ", ".join(row["policy"] for row in best), text
 
 
+def _cited(theorem: Data) -> str:
+    return f"{bound(theorem['ratio'])} (Theorem {theorem['theorem']})"
+
+
 def against_the_paper(results: Data) -> list[str]:
     """A sentence for each of the paper's algorithms, and one on the limit."""
     if not Scenario.from_dict(results["scenario"]).is_full:
@@ -123,15 +136,20 @@ def against_the_paper(results: Data) -> list[str]:
     for row in results["rows"]:
         if (claimed := row["claim"]) is None:
             continue
-        start = f"{row['policy']}: the claimed ratio of {bound(claimed['ratio'])} (Theorem {claimed['theorem']})"
+        start = f"{row['policy']}: the claimed ratio of {_cited(claimed)}"
         seen = number(row["worst_found"] or row["worst_episode"]["ratio"], 2)
         if not claimed["applies"]:
-            sentences.append(f"{start} needs {claimed['condition']}, so it runs outside its regime.")
+            sentences.append(
+                f"{start} needs {claimed['condition']}, so it runs outside its regime."
+            )
         elif row["claim_broken"]:
             sentences.append(f"{start} is broken by a schedule with ratio {seen}.")
         else:
             caveat = f", but it {claimed['known_failure']}" if claimed["known_failure"] else ""
             sentences.append(f"{start} was not exceeded here (worst seen {seen}){caveat}.")
     if limit := next((row["limit"] for row in results["rows"] if row["limit"]), None):
-        return [*sentences, f"No deterministic defender has a competitive ratio below {bound(limit['ratio'])} (Theorem {limit['theorem']})."]
+        return [
+            *sentences,
+            f"No deterministic defender has a competitive ratio below {_cited(limit)}.",
+        ]
     return [*sentences, "None of the paper's limits applies to these policies at this speed."]

@@ -35,10 +35,16 @@ def with_verdict(scenario: Scenario, policy: Policy, row: Row, found: dict[str, 
     worst = max(filter(None, seen), key=lambda outcome: float(outcome["ratio"]), default=None)
     subject = (_PAPERS.get(type(policy), ""), getattr(policy, "sweep_depth", None))
     claim = next(
-        (b for b in paper_bounds(scenario) if b.policy == subject[0] and b.sweep_depth in (None, subject[1])),
+        (
+            b
+            for b in paper_bounds(scenario)
+            if b.policy == subject[0] and b.sweep_depth in (None, subject[1])
+        ),
         None,
     )
-    broken = bool(claim and claim.applies and worst and worst["optimum"] > claim.ratio * worst["captured"])
+    broken = bool(
+        claim and claim.applies and worst and worst["optimum"] > claim.ratio * worst["captured"]
+    )
     limit = None if stochastic else strongest_limit(scenario)
     return row | {
         "stochastic": stochastic,

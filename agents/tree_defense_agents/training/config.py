@@ -47,7 +47,14 @@ DEFAULTS: dict[str, tuple[int, int, tuple[int, ...], int, dict[str, Any]]] = {
         32,
         (64, 64),
         30_000,
-        _PPO | {"batch_size": 256, "n_epochs": 4, "learning_rate": 2e-3, "gamma": 1.0, "gae_lambda": 0.9},
+        _PPO
+        | {
+            "batch_size": 256,
+            "n_epochs": 4,
+            "learning_rate": 2e-3,
+            "gamma": 1.0,
+            "gae_lambda": 0.9,
+        },
     ),
     "robust": (
         3_000_000,
@@ -81,7 +88,7 @@ class TrainConfig:
     scenario: Scenario = field(default_factory=Scenario)
     arrivals: ArrivalsLike = "poisson"
     horizon: float = 100.0
-    observation: str = "local"
+    observation: str = ""
     algorithm: str = "ppo"
     robust: bool = False
     adversary: bool = False
@@ -108,10 +115,12 @@ class TrainConfig:
             )
         if not isinstance(self.hidden, list | tuple):
             raise InputError(f"hidden must be a list of layer widths, not {self.hidden!r}")
-        observation_size(self.scenario, self.observation)
+        observation = self.observation or ("wide" if self.robust else "local")
+        observation_size(self.scenario, observation)
         steps, envs, hidden, interval, hyperparameters = DEFAULTS[self.way]
         vars(self).update(
             arrivals=make_arrivals(self.arrivals),
+            observation=observation,
             horizon=real("horizon", self.horizon, 0, MAX_TIME),
             seed=whole("seed", self.seed, 0, MAX_SEED),
             steps=whole("steps", self.steps, 0, 10**12) or steps,

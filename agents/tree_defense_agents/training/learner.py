@@ -52,7 +52,9 @@ class Validation:
     def __init__(self, config: TrainConfig) -> None:
         self._scenario, arrivals = config.scenario, make_arrivals(config.arrivals)
         count = config.validation_episodes
-        episodes = draw_episodes(self._scenario, arrivals, config.horizon, Split.VALIDATION, 0, count)
+        episodes = draw_episodes(
+            self._scenario, arrivals, config.horizon, Split.VALIDATION, 0, count
+        )
         budget = max(DEFAULT_BUDGET // count, 1_000_000)
         solved = {s: solve_offline(self._scenario, s, budget=budget) for s in set(episodes)}
         self._episodes = episodes
@@ -74,10 +76,12 @@ def one_thread() -> Iterator[None]:
     """Networks this small train fastest on one thread, and alike on any number of cores."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
+    torch.set_flush_denormal(True)  # the moments of unused weights decay into slow arithmetic
     try:
         yield
     finally:
         torch.set_num_threads(before)
+        torch.set_flush_denormal(False)
 
 
 def layers_of(modules: Iterable[torch.nn.Module]) -> Layers:

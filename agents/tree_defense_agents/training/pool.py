@@ -50,7 +50,11 @@ class Pool:
     def state(self) -> dict[str, Array]:
         """The pool as plain arrays."""
         columns = {name: self.schedules.releases[name] for name in ("time", "leaf", "count")}
-        return columns | {"sizes": self.schedules.sizes, "optimum": self.optimum, "regret": self.regret}
+        return columns | {
+            "sizes": self.schedules.sizes,
+            "optimum": self.optimum,
+            "regret": self.regret,
+        }
 
     def restore(self, state: dict[str, Array]) -> None:
         """The inverse of `state`."""

@@ -1,6 +1,7 @@
 """Training against adversaries. docs/training.md describes the method."""
 
 import math
+import os
 from collections import deque
 from collections.abc import Callable, Mapping
 from itertools import pairwise
@@ -26,18 +27,18 @@ from tree_defense_agents.training.learner import (
 )
 from tree_defense_agents.training.lessons import Lessons, new_bench, new_lessons, study
 from tree_defense_agents.training.sb3 import AdversaryLearner
-from tree_defense_baselines.adversaries.scoring import Scorer, new_rows, to_rows
+from tree_defense_baselines.adversaries.scoring import Scorer, to_rows
 from tree_defense_baselines.adversaries.search import Annealing, Genetic, Population
 from tree_defense_baselines.adversaries.variation import Schedules
 from tree_defense_baselines.replan import DISCOUNT
+from tree_defense_gym import Scenario
 from tree_defense_gym.arrivals import make_arrivals
 from tree_defense_gym.errors import real, unknown, whole
-from tree_defense_gym.kernels.observation import BINS
-from tree_defense_gym.kernels.records import DOWN, UP, WAIT, Array
+from tree_defense_gym.kernels.records import UP, WAIT, Array
 from tree_defense_gym.limits import MAX_COUNT
 from tree_defense_gym.schedule import as_schedule
 from tree_defense_gym.view import MODES, observation_size
-import os
+
 X = lambda k, d: float(os.environ.get(k, d))
 
 _ROUND = 30_000  # decisions studied in a round
@@ -71,13 +72,19 @@ class RobustLearner:
                 steps=max(rounds * self._adversary_steps, 1),
             )
         )
-        sizes = [observation_size(scenario, config.observation), *config.hidden, scenario.branching + 2]
+        sizes = [
+            observation_size(scenario, config.observation),
+            *config.hidden,
+            scenario.branching + 2,
+        ]
         modules = [m for size in pairwise(sizes) for m in (torch.nn.Linear(*size), torch.nn.ReLU())]
         self._network = torch.nn.Sequential(*modules[:-1])
         # The last input is the number of intruders. It is zeroed in every lesson, so its weights
         # stay zero and the defender cannot be led astray by scale.
         self._network[0].weight.data[:, -1] = 0  # type: ignore[index]
-        self._optimizer = torch.optim.AdamW(self._network.parameters(), weight_decay=X("WD", 0.01), fused=True)
+        self._optimizer = torch.optim.AdamW(
+            self._network.parameters(), weight_decay=X("WD", 0.01), fused=True
+        )
         self._pool = pool.Pool()
         self._memory: deque[tuple[Array, Array]] = deque(maxlen=_ROUNDS_REMEMBERED)
         self._validation = Validation(config)
@@ -96,7 +103,11 @@ class RobustLearner:
             self._attack(agent, rng, self._evaluations // (8 if imitating else 1))
             self._study_arrivals(agent, rng, round(size * _ORDINARY))
             self._study_pool(agent, rng, round(size * (1 - _ORDINARY)), hindsight=not imitating)
-            self._fit(rng, self._rate * (0.02 + 0.98 * (1 - done) ** 2), math.ceil(_UPDATES * size / _ROUND))
+            self._fit(
+                rng,
+                self._rate * (0.02 + 0.98 * (1 - done) ** 2),
+                math.ceil(_UPDATES * size / _ROUND),
+            )
             self.steps += size
             progress(self.steps)
 
@@ -145,7 +156,14 @@ class RobustLearner:
             for _ in range(4):
                 _run(search, evaluations // 8)
                 self._pool.add(search.members, scorer)
-            if X("V", 0): print(self.steps, round(search.worst_ratio, 2), np.quantile(search.ratios, [.5,.9]).round(2), len(self._pool.regret), flush=True)
+            if X("V", 0):
+                print(
+                    self.steps,
+                    round(search.worst_ratio, 2),
+                    np.quantile(search.ratios, [0.5, 0.9]).round(2),
+                    len(self._pool.regret),
+                    flush=True,
+                )
         if self._adversary_steps:
             self._pool.add(self._adversary_schedules(agent, rng), scorer)
 
@@ -162,13 +180,20 @@ class RobustLearner:
     def _study_arrivals(self, agent: Agent, rng: np.random.Generator, decisions: int) -> None:
         config, arrivals = self.config, make_arrivals(self.config.arrivals)
         count = math.ceil(decisions * config.scenario.dt / (config.horizon + 1))
-        episodes = [as_schedule(arrivals.sample(config.scenario, config.horizon, rng)) for _ in range(count)]
+        episodes = [
+            as_schedule(arrivals.sample(config.scenario, config.horizon, rng)) for _ in range(count)
+        ]
         lessons = self._study(agent, to_rows(config.scenario, episodes), decisions, False)
         self._remember(lessons, _planners_costs(lessons))
 
-    def _study_pool(self, agent: Agent, rng: np.random.Generator, decisions: int, hindsight: bool) -> None:
+    def _study_pool(
+        self, agent: Agent, rng: np.random.Generator, decisions: int, hindsight: bool
+    ) -> None:
         rows = self._pool.sample(rng, decisions // 8)
-        lessons = self._study(agent, pool.pick(self._pool.schedules, rows), decisions, hindsight)
+        schedules = pool.pick(self._pool.schedules, rows)
+        if self.config.scenario.is_full:
+            _relabel(self.config.scenario, schedules, rng)
+        lessons = self._study(agent, schedules, decisions, hindsight)
         costs = _planners_costs(lessons)
         if hindsight:
             missed = 1 - lessons.outcome / self._pool.optimum[rows][lessons.source, None]
@@ -176,7 +201,9 @@ class RobustLearner:
             costs = X("PL", 0.3) * costs + _HINDSIGHT * excess
         self._remember(lessons, costs)
 
-    def _study(self, agent: Agent, schedules: Schedules, decisions: int, hindsight: bool) -> Lessons:
+    def _study(
+        self, agent: Agent, schedules: Schedules, decisions: int, hindsight: bool
+    ) -> Lessons:
         scenario = self.config.scenario
         network = pack(agent.layers, MODES[agent.observation], agent.masked)
         discount = DISCOUNT ** (1 / scenario.lifetime)
@@ -187,21 +214,25 @@ class RobustLearner:
 
     def _remember(self, lessons: Lessons, costs: Array) -> None:
         lessons.observations[:, -1] = 0
-        self._memory.append((lessons.observations, np.where(lessons.legal, costs, np.nan).astype(np.float32)))
+        self._memory.append(
+            (lessons.observations, np.where(lessons.legal, costs, np.nan).astype(np.float32))
+        )
 
     def _fit(self, rng: np.random.Generator, rate: float, updates: int) -> None:
         observations, costs = map(np.concatenate, zip(*self._memory, strict=True))
         if not len(costs):
             return
-        if self.config.observation == "local":
-            _shuffle_children(observations, costs, rng)
-        self._optimizer.param_groups[0]["lr"] = rate
-        for _ in range(updates):
+        for update in range(updates):
+            # The rate dies down within the round, so that attacks meet faults and not noise.
+            self._optimizer.param_groups[0]["lr"] = rate * min(
+                (update + 1) / 20, 1 - update / updates
+            )
             batch = rng.integers(len(costs), size=_BATCH)
             scores = self._network(torch.from_numpy(observations[batch]))
             # Each pair of actions pulls apart in proportion to the cost of getting it wrong.
             cost = torch.from_numpy(costs[batch])
             stakes = (cost[:, :, None] - cost[:, None, :]).nan_to_num(0).clamp(min=0)
+            stakes = stakes * (1 + X("SQ", 8) * stakes.clamp(max=0.5))
             wrongness = torch.nn.functional.softplus(scores[:, :, None] - scores[:, None, :])
             self._optimizer.zero_grad()
             (stakes * wrongness).sum(dim=(1, 2)).mean().backward()  # type: ignore[no-untyped-call]
@@ -213,18 +244,19 @@ def _run(search: Population, evaluations: int) -> None:
         search.advance(search.size)
 
 
+def _relabel(scenario: Scenario, schedules: Schedules, rng: np.random.Generator) -> None:
+    """Turn the children at each level of the tree round at random, which keeps the optimum."""
+    leaves, ways = schedules.releases["leaf"].astype(np.int64), scenario.branching
+    for level in range(int(scenario.depth)):
+        child = leaves // ways**level % ways
+        leaves += ((child + rng.integers(ways, size=(len(leaves), 1))) % ways - child) * ways**level
+    schedules.releases["leaf"] = leaves
+
+
 def _planners_costs(lessons: Lessons) -> Array:
     """The share of the planner's best worth that each action gives up. Idle, go to the root."""
     best = lessons.planned.max(axis=1, keepdims=True)
-    homeward = np.where(lessons.legal[:, UP], UP, WAIT)[:, None] == np.arange(lessons.legal.shape[1])
+    homeward = np.where(lessons.legal[:, UP], UP, WAIT)[:, None] == np.arange(
+        lessons.legal.shape[1]
+    )
     return np.where(best > 0, 1 - lessons.planned / np.maximum(best, 1e-30), 0.05 * ~homeward)
-
-
-def _shuffle_children(observations: Array, costs: Array, rng: np.random.Generator) -> None:
-    """Reorder the children in half of the lessons: left and right mean nothing."""
-    children = costs.shape[1] - DOWN
-    rows = np.flatnonzero(~np.isnan(costs[:, -1]) & (rng.random(len(costs)) < 0.5))
-    order = np.roll(np.arange(children), rng.integers(1, max(children, 2)))
-    columns = 2 * BINS * (1 + order[:, None]) + np.arange(2 * BINS)
-    observations[rows, 2 * BINS : 2 * BINS * (children + 1)] = observations[rows][:, columns.ravel()]
-    costs[rows, DOWN:] = costs[rows][:, DOWN + order]

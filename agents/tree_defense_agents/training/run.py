@@ -27,7 +27,15 @@ if TYPE_CHECKING:
 RUN_VERSION = 1
 CHECKPOINT_VERSION = 1
 _CHECKPOINTS_KEPT = 2
-_PACKAGES = ("tree-defense-gym", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+_PACKAGES = (
+    "tree-defense-gym",
+    "gymnasium",
+    "numpy",
+    "numba",
+    "torch",
+    "stable-baselines3",
+    "sb3-contrib",
+)
 
 Curve = list[dict[str, float]]
 Progress = Callable[[int, Curve], None]
@@ -90,7 +98,9 @@ def read_curve(out: PathLike) -> Curve:
         rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
         return [{name: float(value) for name, value in row.items()} for row in rows]
     except (ValueError, TypeError):
-        raise InputError(f"{path} is truncated or damaged; `train --resume` writes it again") from None
+        raise InputError(
+            f"{path} is truncated or damaged; `train --resume` writes it again"
+        ) from None
 
 
 def _learner(config: TrainConfig) -> "Learner":
@@ -128,7 +138,9 @@ def _describe(folder: Path, config: TrainConfig, command: str | None) -> None:
     path = folder / "run.json"
     starts = read_document(path, "run", RUN_VERSION).get("starts", []) if path.exists() else []
     versions = {name: metadata.version(name) for name in _PACKAGES}
-    starts.append({"command": command, "versions": {"python": platform.python_version()} | versions})
+    starts.append(
+        {"command": command, "versions": {"python": platform.python_version()} | versions}
+    )
     described = {"config": config.to_dict(), "starts": starts}
     write_document(path, "run", RUN_VERSION, described, overwrite=True)
 

@@ -30,7 +30,7 @@ from tree_defense_agents.training.learner import (
 from tree_defense_agents.vec_env import TreeDefenseVecEnv
 from tree_defense_gym import InputError
 from tree_defense_gym.envs.adversary import AdversaryEnv
-from tree_defense_gym.errors import real, unknown
+from tree_defense_gym.errors import real, unknown, whole
 
 _ALGORITHMS: dict[str, Any] = {
     "ppo": PPO,
@@ -60,12 +60,15 @@ class Sb3Learner:
     def __init__(self, config: TrainConfig, env: VecEnv) -> None:
         self.config, self.env = config, env
         algorithm, settings = _ALGORITHMS[config.way], dict(config.hyperparameters)
-        known = [n for n in inspect.signature(algorithm).parameters if n not in _SET_HERE and n[0] != "_"]
+        parameters = inspect.signature(algorithm).parameters
+        known = [n for n in parameters if n not in _SET_HERE and n[0] != "_"]
         for name in settings.keys() - known:
             raise unknown(f"{config.way} hyperparameter", name, known)
         for name, value in settings.items():
-            if value is not None and not isinstance(value, bool):
-                real(name, value, -1 if name == "gradient_steps" else 0, 1e12)
+            if type(parameters[name].default) is int and value is not None:
+                settings[name] = whole(name, value, -1 if name == "gradient_steps" else 0, 10**12)
+            elif value is not None and not isinstance(value, bool):
+                real(name, value, 0, 1e12)
         rate = settings.pop("learning_rate")
         try:
             self.model = algorithm(
@@ -137,7 +140,10 @@ class DefenderLearner(Sb3Learner):
     """PPO, MaskablePPO or DQN on the native vector environment."""
 
     def __init__(self, config: TrainConfig) -> None:
-        shared = {name: getattr(config, name) for name in ("scenario", "arrivals", "horizon", "observation")}
+        shared = {
+            name: getattr(config, name)
+            for name in ("scenario", "arrivals", "horizon", "observation")
+        }
         super().__init__(config, TreeDefenseVecEnv(config.envs, **shared))
         self._validation = Validation(config)
 

@@ -114,7 +114,9 @@ def attack(
     if exhaustive is not None and (spent == whole_class or worst[0] == math.inf):
         exhausted = str(exhaustive)
     elif exhaustive is not None:
-        notes.append(f"stopped after {spent:,} of {whole_class:,} plays, so the class is not exhausted")
+        notes.append(
+            f"stopped after {spent:,} of {whole_class:,} plays, so the class is not exhausted"
+        )
     else:
         schedule = shrink(schedule, lambda s: float(scorer.ratios(to_rows(scenario, [s]))[0]))
 
@@ -122,12 +124,22 @@ def attack(
     best, captured = solve_offline(scenario, schedule), 0.0
     if scorer.stochastic:
         seeds = range(2**32, 2**32 + CHECK_SAMPLES)
-        captured = sum(rollout(scenario, defender, schedule, seed=s).captured for s in seeds) / len(seeds)
+        captured = sum(rollout(scenario, defender, schedule, seed=s).captured for s in seeds) / len(
+            seeds
+        )
     else:
         captured = rollout(scenario, defender, schedule).captured
     optimum = max(best.captured, math.ceil(captured))
     return Attack(
-        schedule, captured, optimum, best.upper_bound, worst[2], spent, scorer.stochastic, exhausted, tuple(notes)
+        schedule,
+        captured,
+        optimum,
+        best.upper_bound,
+        worst[2],
+        spent,
+        scorer.stochastic,
+        exhausted,
+        tuple(notes),
     )
 
 
@@ -166,7 +178,11 @@ def _construct(scorer: Scorer, max_burst: int, notes: list[str]) -> Iterator[_Fi
         except constructions.NotApplicableError as reason:
             notes.append(str(reason))
         else:
-            yield scorer.ratios(to_rows(scorer.scenario, [schedule]))[0], schedule, f"Theorem {theorem}"
+            yield (
+                scorer.ratios(to_rows(scorer.scenario, [schedule]))[0],
+                schedule,
+                f"Theorem {theorem}",
+            )
 
 
 def _search(
@@ -178,13 +194,17 @@ def _search(
     while True:
         name, search = min(searches.items(), key=lambda item: item[1].tried)
         left = (budget - scorer.evaluations) / scorer.plays
-        search.advance(max(int(min(search.size, left, math.inf if _is_quick(scorer) else min(batch, 32))), 1))
+        search.advance(
+            max(int(min(search.size, left, math.inf if _is_quick(scorer) else min(batch, 32))), 1)
+        )
         yield search.worst_ratio, search.worst, name
 
 
 def _go_through(scorer: Scorer, schedules: ScheduleClass, budget: float) -> Iterator[_Find]:
     worst = 0.0
-    for batch in schedules.batches(scorer.scenario, int(min(1024 if scorer.compiled else 64, budget))):
+    for batch in schedules.batches(
+        scorer.scenario, int(min(1024 if scorer.compiled else 64, budget))
+    ):
         ratios = scorer.ratios(batch, worst)
         worst = max(worst, ratios.max())
         yield ratios.max(), from_row(batch, int(ratios.argmax())), "exhaustive"

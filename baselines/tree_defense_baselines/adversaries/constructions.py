@@ -53,7 +53,10 @@ def three_intruders(scenario: Scenario, policy: Any) -> Schedule:
     epsilon = d + 3 * rho - lifetime
     b = (float(d + rho + epsilon), scenario.leaves // scenario.branching, 1)
     *_, episode = _watch(scenario, policy, [b], d + 3 * rho)
-    a, c = (d + 3 * rho, _leaf_away(episode, 0)), (float(d + 3 * rho + epsilon), _leaf_away(episode, 2))
+    a, c = (
+        (d + 3 * rho, _leaf_away(episode, 0)),
+        (float(d + 3 * rho + epsilon), _leaf_away(episode, 2)),
+    )
     return Schedule([a, b, c])
 
 

@@ -58,7 +58,10 @@ class Scorer:
 
         if releases.shape[1] >= len(self._search.slots):
             self._search = new_search(releases.shape[1], _WORK // 4, _WORK)
-        optimum, needed = captured.astype(np.int64), (np.minimum(floor, 1e6) * captured).astype(np.int64)
+        optimum, needed = (
+            captured.astype(np.int64),
+            (np.minimum(floor, 1e6) * captured).astype(np.int64),
+        )
         solve_rows(self.scenario.world, releases, sizes, self._search, needed, optimum)
         self.evaluations += len(sizes) * self.plays
         return captured, optimum

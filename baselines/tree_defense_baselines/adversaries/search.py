@@ -85,7 +85,7 @@ class Annealing(Population):
         self._stuck[self.ratios > self._peak * 1.001] = 0
         self._peak = np.maximum(self._peak, self.ratios)
         # Better and longer climbs get more time, and so does every climb in a long search.
-        standing = (self._peak[members] - 1) / max(self.worst_ratio - 1, 1e-9)
+        standing = (self._peak[members] - 1) / np.clip(self.worst_ratio - 1, 1e-9, 1e9)
         patience = 40 * (1 + np.clip(standing, 0, 1) ** 3 * self._limits[members])
         patience *= 1 + (self.tried / 100_000) ** 0.5
         spent = members[self._stuck[members] > patience]
@@ -113,7 +113,7 @@ class Genetic(Population):
 
     def _tournament(self, members: Array, radius: int) -> Array:
         rivals = (members + self._rng.integers(-radius, radius + 1, (2, len(members)))) % self.size
-        return np.where(self.ratios[rivals[0]] >= self.ratios[rivals[1]], *rivals)
+        return np.where(self.ratios[rivals[0]] >= self.ratios[rivals[1]], rivals[0], rivals[1])
 
     def _needed(self, members: Array) -> Array:
         return self.ratios[members]
@@ -148,7 +148,11 @@ class Niches(Population):
         kinds = (lengths * 8 + spans) * 16 + through @ 2 ** np.arange(through.shape[1])
         # Of several of one kind the last is placed, so the worst must come last.
         order = np.argsort(ratios, kind="stable")
-        young, ratios, kinds = Schedules(releases.take(order, axis=0), sizes[order]), ratios[order], kinds[order]
+        young, ratios, kinds = (
+            Schedules(releases.take(order, axis=0), sizes[order]),
+            ratios[order],
+            kinds[order],
+        )
         super()._place(kinds, young, ratios, ratios >= self.ratios[kinds])
 
 

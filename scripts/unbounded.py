@@ -50,6 +50,9 @@ def _meeting(world: World, releases: Array, last: int, time: float, target: int)
     release, depth, fork = releases[target], 0.0, 0.0
     if last >= 0:
         depth = intruder_depth(world, releases[last], time)
-        fork = min(depth, fork_depth(world, world.entrances[releases[last].leaf].vertex, release.leaf))
+        fork = min(
+            depth, fork_depth(world, world.entrances[releases[last].leaf].vertex, release.leaf)
+        )
     delay = time_to_meet(world, depth, fork, intruder_depth(world, release, time))
-    return max(time + delay, time, release.time) if delay <= time_left(world, release, time) + TIE else -1.0  # type: ignore[no-any-return]
+    meeting: float = max(time + delay, time, release.time)
+    return meeting if delay <= time_left(world, release, time) + TIE else -1.0
