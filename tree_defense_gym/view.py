@@ -21,7 +21,7 @@ def observation_size(scenario: Scenario, mode: str) -> int:
     ways = scenario.branching
     size = 2 * observation.BINS * (ways + 1) + observation.SCALARS
     if mode == "wide":
-        size += observation.BINS * ways * (ways + observation.LEVELS * (ways - 1))
+        size += 2 * observation.BINS * ways * (ways + observation.LEVELS * (ways - 1))
     elif mode == "tree":
         size = (
             observation.BINS * scenario.leaves + len(scenario.tree.vertices) + observation.SCALARS

@@ -98,8 +98,12 @@ def _count_by_branch(world: World, state: Record, releases: Array, out: Array) -
             )
         if level:
             turn += ways + (min(level, LEVELS) - 1) * (ways - 1) - (vertex.first_child + turn > own)
-        left = _bin(time_left(world, release, state.time), BINS / world.lifetime)
-        out[BINS * (turn * ways + second_turn) + left] += release.count
+        left, per_unit = time_left(world, release, state.time), BINS / world.lifetime
+        slot = _bin(left, per_unit)
+        cell = 2 * BINS * (turn * ways + second_turn) + slot
+        out[cell] += release.count
+        # Those on the very end of a bin can be captured on a tie where the rest of it cannot.
+        out[cell + BINS] += release.count * (left + TIE >= (slot + 1) / per_unit)
 
 
 @inline

@@ -39,14 +39,11 @@ from tree_defense_gym.limits import MAX_COUNT
 from tree_defense_gym.schedule import as_schedule
 from tree_defense_gym.view import MODES, observation_size
 
-X = lambda k, d: float(os.environ.get(k, d))
-
-_ROUND = 30_000  # decisions studied in a round
-_ORDINARY = 0.25  # the share of them that come from ordinary arrivals
-_ROUNDS_REMEMBERED = int(X("MEM", 12))
-_UPDATES, _BATCH = int(X("UPD", 400)), 512
-_STEEPNESS = X("STEEP", 10.0)  # how much more a larger share of the optimum missed costs
-_HINDSIGHT = X("HIND", 0.5)
+_ROUND = 40_000  # decisions studied in a round
+_ORDINARY = 0.15  # the share of them that come from ordinary arrivals
+_ROUNDS_REMEMBERED = 20
+_UPDATES, _BATCH = 800, 512
+_HINDSIGHT = float(os.environ.get("HIND", 0))
 
 
 class RobustLearner:
@@ -83,10 +80,10 @@ class RobustLearner:
         # stay zero and the defender cannot be led astray by scale.
         self._network[0].weight.data[:, -1] = 0  # type: ignore[index]
         self._optimizer = torch.optim.AdamW(
-            self._network.parameters(), weight_decay=X("WD", 0.01), fused=True
+            self._network.parameters(), weight_decay=0.01, fused=True
         )
         self._pool = pool.Pool()
-        self._memory: deque[tuple[Array, Array]] = deque(maxlen=_ROUNDS_REMEMBERED)
+        self._memory: deque[tuple[Array, Array]] = deque(maxlen=2 * _ROUNDS_REMEMBERED)
         self._validation = Validation(config)
 
     def agent(self, training: Mapping[str, Any] | None = None) -> Agent:
@@ -102,10 +99,10 @@ class RobustLearner:
             imitating = done < self._imitation
             self._attack(agent, rng, self._evaluations // (8 if imitating else 1))
             self._study_arrivals(agent, rng, round(size * _ORDINARY))
-            self._study_pool(agent, rng, round(size * (1 - _ORDINARY)), hindsight=not imitating)
+            self._study_pool(agent, rng, round(size * (1 - _ORDINARY)), hindsight=_HINDSIGHT > 0 and not imitating)
             self._fit(
                 rng,
-                self._rate * (0.02 + 0.98 * (1 - done) ** 2),
+                self._rate * (0.05 + 0.95 * (1 - done)),
                 math.ceil(_UPDATES * size / _ROUND),
             )
             self.steps += size
@@ -117,7 +114,7 @@ class RobustLearner:
         scorer, worst = Scorer(self.config.scenario, agent, seed), 0.0
         for method in (Genetic, Annealing):
             search = method(scorer, seed, self._max_burst, pool.WIDTH)
-            _run(search, 5 * self._evaluations)
+            _run(search, 8 * self._evaluations)
             worst = max(worst, search.worst_ratio)
         return self._validation.figures(agent) | {"validation_worst_found": worst}
 
@@ -150,20 +147,12 @@ class RobustLearner:
         for method in (Genetic, Annealing):
             search = method(scorer, seed, self._max_burst, pool.WIDTH)
             # Mostly go on from where the pool is worst; now and then look for something new.
-            if method is Annealing or rng.random() < 0.7:
+            if method is Annealing or rng.random() < 0.8:
                 rows = self._pool.sample(rng, search.size * 7 // 8)
                 search.adopt(pool.pick(self._pool.schedules, rows))
             for _ in range(4):
                 _run(search, evaluations // 8)
                 self._pool.add(search.members, scorer)
-            if X("V", 0):
-                print(
-                    self.steps,
-                    round(search.worst_ratio, 2),
-                    np.quantile(search.ratios, [0.5, 0.9]).round(2),
-                    len(self._pool.regret),
-                    flush=True,
-                )
         if self._adversary_steps:
             self._pool.add(self._adversary_schedules(agent, rng), scorer)
 
@@ -197,8 +186,8 @@ class RobustLearner:
         costs = _planners_costs(lessons)
         if hindsight:
             missed = 1 - lessons.outcome / self._pool.optimum[rows][lessons.source, None]
-            excess = np.logaddexp(0, _STEEPNESS * (missed - 0.55) * 2) / _STEEPNESS
-            costs = X("PL", 0.3) * costs + _HINDSIGHT * excess
+            excess = np.logaddexp(0, 20 * (missed - 0.55)) / 10
+            costs = costs + _HINDSIGHT * excess
         self._remember(lessons, costs)
 
     def _study(
@@ -232,7 +221,7 @@ class RobustLearner:
             # Each pair of actions pulls apart in proportion to the cost of getting it wrong.
             cost = torch.from_numpy(costs[batch])
             stakes = (cost[:, :, None] - cost[:, None, :]).nan_to_num(0).clamp(min=0)
-            stakes = stakes * (1 + X("SQ", 8) * stakes.clamp(max=0.5))
+            stakes = stakes * (1 + 8 * stakes.clamp(max=0.5))
             wrongness = torch.nn.functional.softplus(scores[:, :, None] - scores[:, None, :])
             self._optimizer.zero_grad()
             (stakes * wrongness).sum(dim=(1, 2)).mean().backward()  # type: ignore[no-untyped-call]
