@@ -255,7 +255,7 @@ def scaling() -> Iterator[Row]:
     step = f"e = gym.make_vec('{ID}', {{}}, horizon={{}}); e.reset(seed=0)"
     codes = [
         [step.format(256, n) for n in (1, 2_000, 20_000)],
-        [solve.format(n) for n in (10, 50_000, 500_000)],
+        [solve.format(n) for n in (10, 15_000, 150_000)],
         [step.format(n, 100) for n in (1, 4_000, 40_000)],
     ]
     for (name, works), sizes in zip(pairs.items(), codes, strict=True):

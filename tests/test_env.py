@@ -153,7 +153,7 @@ def test_masks_mark_the_distinct_legal_actions():
     assert seen == [[1, 0, 1, 1], [1, 1, 1, 0], [1, 1, 1, 1], [1, 1, 1, 0], [1, 1, 0, 0]]
 
 
-@pytest.mark.parametrize("mode", ["local", "tree"])
+@pytest.mark.parametrize("mode", ["local", "wide", "tree"])
 def test_nothing_of_the_future_shows(mode):
     def opening(later):
         env = gym.make("TreeDefense-v0", observation=mode)
@@ -168,13 +168,13 @@ def test_the_local_observation_by_hand():
     env.reset(options={"schedule": [(0, 7, 1), (1, 2, 3)]})
     observation = env.step(2)[0]
     expected = np.zeros(52, np.float32)
-    expected[[6, 8 + 6]] = 1 / 4  # up: lost in 7, met in 3.0, with meeting bins 0.5 wide
+    expected[[6, 8 + 5]] = 1 / 4  # up: lost in 7, met in 3.0, with meeting bins 0.5 wide
     expected[[32 + 7, 40 + 3]] = 3 / 4  # child 1: lost in 8, met in 1.6
-    expected[14], expected[13], expected[-1] = 0, 1 / 4, 2 / (2 + 4)
+    expected[-1] = 2 / (2 + 4)
     np.testing.assert_allclose(observation, expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("mode", ["local", "tree"])
+@pytest.mark.parametrize("mode", ["local", "wide", "tree"])
 def test_counts_stay_distinct_at_every_scale(mode):
     env, seen = gym.make("TreeDefense-v0", observation=mode), set()
     for counts in [
@@ -190,6 +190,19 @@ def test_counts_stay_distinct_at_every_scale(mode):
         assert observation in env.observation_space
         seen.add(observation.tobytes())
     assert len(seen) == 7
+
+
+def test_the_wide_observation_by_hand():
+    env = gym.make("TreeDefense-v0", observation="wide")
+    env.reset(options={"schedule": [(0, 2, 1), (1, 6, 2), (1.5, 1, 5)]})
+    env.step(2)
+    observation = env.step(2)[0]  # at vertex 3, over leaves 0 and 1
+    assert (observation[:48] == env.unwrapped.view().observation("local")[:48]).all()
+    expected = np.zeros((10, 2, 8))
+    expected[2, 0, 7] = 5 / 8  # own child 1; lost in 7.5
+    expected[4, :, 5] = 1 / 8  # one up, the sibling's child 0; lost in exactly 6
+    expected[7, :, 6] = 2 / 8  # two up, the other side's child 1; lost in exactly 7
+    np.testing.assert_allclose(observation[48:-4], expected.ravel())
 
 
 def test_the_default_observation_has_one_size_at_any_depth():

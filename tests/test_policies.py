@@ -37,6 +37,13 @@ def test_cass_starts_at_the_last_decision_within_its_wait(dt, start):
     assert route.at(start + 0.25).depth == 0.25
 
 
+@pytest.mark.parametrize("leaf", range(8))
+def test_lemma_2_cass_captures_what_is_in_the_region_that_it_chooses(leaf):
+    # The first epoch begins at 16, when all these are in the outer half of their way.
+    releases = [(time / 4, leaf) for time in range(65)]
+    assert (rollout(Scenario(speed="1/16"), "cass", releases).capture_times <= 16 + 14).all()
+
+
 def test_greedy_goes_for_the_nearest_it_can_reach():
     assert vertices("greedy", Scenario(), [(0, 7, 1), (0.5, 0, 50)], 2) == [2, 6]
     assert vertices("greedy", Scenario(4, 2, 3, "9/10"), [(0, 7)], 1) == [0]

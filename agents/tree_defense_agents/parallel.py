@@ -1,5 +1,6 @@
 """Run independent tasks here, on local processes or on a Dask cluster, with the same results."""
 
+import concurrent.futures
 import multiprocessing
 import os
 import pickle
@@ -31,10 +32,18 @@ class Workers:
 
     def run(self, tasks: Mapping[Key, Callable[[], Result]]) -> Iterator[tuple[Key, Result]]:
         """Each task's result as it finishes. A task may be run twice if its worker dies."""
-        if self.cluster is not None:
-            return _on_cluster(self.cluster, tasks)
-        if min(self.jobs, len(tasks)) > 1:
-            return _on_processes(min(self.jobs, len(tasks)), tasks)
+        jobs = min(self.jobs, len(tasks))
+        if self.cluster is not None or jobs > 1:
+            try:
+                packed = {key: cloudpickle.dumps(task) for key, task in tasks.items()}
+            except (TypeError, pickle.PicklingError) as error:
+                raise InputError(
+                    f"the work cannot be sent to another process ({error}); "
+                    "pass --jobs 1 and no --cluster"
+                ) from None
+            return (
+                _on_cluster(self.cluster, packed) if self.cluster else _on_processes(jobs, packed)
+            )
         return ((key, task()) for key, task in tasks.items())
 
 
@@ -55,16 +64,14 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
-def _on_processes(
-    jobs: int, tasks: Mapping[Key, Callable[[], Result]]
-) -> Iterator[tuple[Key, Result]]:
-    from concurrent.futures import ProcessPoolExecutor, as_completed
-
+def _on_processes(jobs: int, tasks: Mapping[Key, bytes]) -> Iterator[tuple[Key, Any]]:
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
+    pool = concurrent.futures.ProcessPoolExecutor(
+        jobs, multiprocessing.get_context("spawn"), _start_worker
+    )
     try:
-        futures = {pool.submit(_call, cloudpickle.dumps(task)): key for key, task in tasks.items()}
-        for future in as_completed(futures):
+        futures = {pool.submit(_call, task): key for key, task in tasks.items()}
+        for future in concurrent.futures.as_completed(futures):
             yield futures[future], future.result()
     except BaseException:
         for process in set(multiprocessing.active_children()) - others:
@@ -74,9 +81,7 @@ def _on_processes(
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(
-    address: str, tasks: Mapping[Key, Callable[[], Result]]
-) -> Iterator[tuple[Key, Result]]:
+def _on_cluster(address: str, tasks: Mapping[Key, bytes]) -> Iterator[tuple[Key, Any]]:
     with needs_extra("cluster"):
         from distributed import Client, as_completed
     try:
@@ -86,9 +91,6 @@ def _on_cluster(
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
         ) from None
     with client:
-        futures = {
-            client.submit(_call, cloudpickle.dumps(task), pure=False): key
-            for key, task in tasks.items()
-        }
+        futures = {client.submit(_call, task, pure=False): key for key, task in tasks.items()}
         for future in as_completed(futures, loop=client.loop):
             yield futures[future], future.result()

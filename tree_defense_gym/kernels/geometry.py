@@ -59,7 +59,8 @@ def is_reachable(world: World, state: Record, release: Record) -> bool:
 @inline
 def child_toward(world: World, vertex: Record, leaf: int) -> int:
     """Which child of `vertex` has `leaf` below it."""
-    child = 0
-    for k in range(vertex.children - 1):
+    # The first child stands apart, so that a binary tree never enters the loop.
+    child = int(world.vertices[vertex.first_child].end_leaf <= leaf)
+    for k in range(1, vertex.children - 1):
         child += world.vertices[vertex.first_child + k].end_leaf <= leaf
     return child

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -18,16 +20,31 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, less the setting up of the whole compiler that it does before each load.
+
+    That is a quarter of the start-up time, and running code that is compiled already needs only
+    numba's runtime. A real compilation sets the compiler up itself.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls: serial, without the GIL, cached where possible."""
-    folder = cache_folder()
-    users_setting = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
-    try:
-        compile_ = numba.njit(nogil=True, cache=bool(folder), no_cfunc_wrapper=True, **_OPTIONS)
-        return cast(F, compile_(function))
-    finally:
-        numba.config.CACHE_DIR = users_setting
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    if folder := cache_folder():
+        users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            # numba's own cache serves if a later numba has other internals.
+            known = {"_load_overload", "_guard_against_spurious_io_errors"} <= {*dir(FunctionCache)}
+            compiled._cache = (_QuickCache if known else FunctionCache)(function)
+        finally:
+            numba.config.CACHE_DIR = users_setting
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:

@@ -33,6 +33,8 @@ def save_results(results: Mapping[str, Any], out: PathLike, *, overwrite: bool =
     folder, scenario = Path(out), Scenario.from_dict(results["scenario"])
     write_document(folder / "results.json", "results", RESULTS_VERSION, results, overwrite=True)
     write_atomically(folder / "results.csv", rows_to_csv(results["rows"]), overwrite=True)
+    for stale in folder.glob("worst/[0-9]*-*.csv"):
+        stale.unlink()
     for number, row in enumerate(results["rows"], 1):
         if row["attack"]:
             name = re.sub(r"[^\w-]+", "-", row["policy"]).strip("-")[-60:]

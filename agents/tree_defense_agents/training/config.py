@@ -22,8 +22,8 @@ _PPO = {
 
 # For each way to train: steps, envs, hidden layers, steps between checkpoints, hyperparameters.
 DEFAULTS: dict[str, tuple[int, int, tuple[int, ...], int, dict[str, Any]]] = {
-    "ppo": (2_000_000, 256, (64, 64), 200_000, _PPO),
-    "maskable-ppo": (2_000_000, 256, (64, 64), 200_000, _PPO),
+    "ppo": (3_000_000, 256, (64, 64), 250_000, _PPO),
+    "maskable-ppo": (3_000_000, 256, (64, 64), 250_000, _PPO),
     "dqn": (
         1_000_000,
         64,
@@ -64,6 +64,7 @@ DEFAULTS: dict[str, tuple[int, int, tuple[int, ...], int, dict[str, Any]]] = {
         {
             "learning_rate": 4e-3,
             "imitation_share": 0.1,
+            "discount": 0.5,
             "attack_evaluations": 30_000,
             "adversary_steps": 512,
             "max_burst": 100,

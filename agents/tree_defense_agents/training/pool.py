@@ -4,6 +4,7 @@ import numpy as np
 
 from tree_defense_baselines.adversaries.scoring import Scorer, new_rows
 from tree_defense_baselines.adversaries.variation import Schedules
+from tree_defense_gym import Scenario
 from tree_defense_gym.kernels.records import RELEASE, Array
 
 WIDTH = 24
@@ -69,6 +70,15 @@ class Pool:
 def pick(schedules: Schedules, rows: Array) -> Schedules:
     """A copy of some rows."""
     return Schedules(schedules.releases.take(rows, axis=0), schedules.sizes[rows])
+
+
+def rotate_children(scenario: Scenario, schedules: Schedules, rng: np.random.Generator) -> None:
+    """Rotate the children at each level of a full tree at random, which keeps the optimum."""
+    leaves, ways = schedules.releases["leaf"].astype(np.int64), scenario.branching
+    for level in range(int(scenario.depth)):
+        child = leaves // ways**level % ways
+        leaves += ((child + rng.integers(ways, size=(len(leaves), 1))) % ways - child) * ways**level
+    schedules.releases["leaf"] = leaves
 
 
 def join(first: Schedules, second: Schedules) -> Schedules:

@@ -1,0 +1,51 @@
+"""A network that learns to rank actions from its latest lessons."""
+
+from itertools import pairwise
+
+import numpy as np
+import torch
+
+from tree_defense_agents.training.lessons import Lessons
+
+_BATCH = 512
+_MEMORY_BYTES = 700_000_000
+_MAX_LESSONS = 800_000
+
+
+class Student:
+    """The last input, the number of intruders, is hidden from it: it plays alike at any scale."""
+
+    def __init__(self, sizes: list[int]) -> None:
+        linear = [torch.nn.Linear(*size) for size in pairwise(sizes)]
+        linear[0].weight.data[:, -1] = 0
+        with_relu = [module for layer in linear for module in (layer, torch.nn.ReLU())]
+        self.network = torch.nn.Sequential(*with_relu[:-1])
+        self.optimizer = torch.optim.AdamW(self.network.parameters(), fused=True)
+        room = min(_MEMORY_BYTES // (4 * sizes[0]), _MAX_LESSONS)
+        self._memory = Lessons(*(np.zeros((room, n), np.float32) for n in (sizes[0], sizes[-1])))
+        self._seen = 0
+
+    def remember(self, lessons: Lessons) -> None:
+        """Keep lessons, in place of the oldest."""
+        rows = (self._seen + np.arange(len(lessons.costs))) % len(self._memory.costs)
+        self._memory.observations[rows, :-1] = lessons.observations[:, :-1]
+        self._memory.costs[rows] = lessons.costs
+        self._seen += len(rows)
+
+    def fit(self, rng: np.random.Generator, rate: float, updates: int) -> None:
+        """Take gradient steps. The rate dies down, so that attacks meet faults and not noise."""
+        kept = min(self._seen, len(self._memory.costs))
+        for update in range(updates if kept else 0):
+            self.optimizer.param_groups[0]["lr"] = rate * min(
+                (update + 1) / 20, 1 - update / updates
+            )
+            batch = rng.integers(kept, size=_BATCH)
+            observations, costs = (torch.from_numpy(column[batch]) for column in self._memory)
+            scores = self.network(observations)
+            # Each pair of actions is pulled apart by the cost of getting it wrong. The root keeps
+            # small costs in play: they say what is safer when either order would capture all.
+            stakes = (costs[:, :, None] - costs[:, None, :]).nan_to_num(0).clamp(min=0).sqrt()
+            wrongness = torch.nn.functional.softplus(scores[:, :, None] - scores[:, None, :])
+            self.optimizer.zero_grad()
+            (stakes * wrongness).sum(dim=(1, 2)).mean().backward()
+            self.optimizer.step()
