@@ -3,11 +3,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from helpers import SAP_BREAKER, Script, episode, problems
 from tree_defense_baselines.adversaries.scoring import to_rows
-from tree_defense_gym import InputError, Scenario, make_policy, rollout, solve_offline
+from tree_defense_gym import InputError, Scenario, Schedule, make_policy, rollout, solve_offline
 from tree_defense_gym.episode import Episode
 from tree_defense_gym.schedule import to_records
 
@@ -58,12 +58,13 @@ def test_random_follows_its_seed():
 
 @settings(max_examples=40)
 @given(problems(releases=6))
+@example((Scenario(speed="3/4"), Schedule([(0, 0), (0, 2)])))  # needs two waits at a junction
 def test_replan_finds_the_best_real_moves_when_it_sees_everything(problem):
     scenario, schedule = problem
     if scenario.lifetime > 12:
         return
     schedule = [(0, leaf, count) for _, leaf, count in schedule]
-    best, states = 0, [Episode.start(scenario, to_records(scenario, type(problem[1])(schedule)))]
+    best, states = 0, [Episode.start(scenario, to_records(scenario, Schedule(schedule)))]
     while states:
         successors = {}
         for state, action in product(states, range(scenario.branching + 2)):

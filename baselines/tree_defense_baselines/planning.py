@@ -107,7 +107,10 @@ def play_rows(
 
 @inline
 def _mark_useful(world: World, state: Record, releases: Array, useful: Array) -> None:
-    """Mark the moves toward a reachable intruder, and waiting if one is about to arrive."""
+    """Mark the moves toward a reachable intruder, and waiting if one arrives in two steps.
+
+    Any longer wait can be spent going down and back.
+    """
     for move in range(len(useful)):
         useful[move] = False
     here = world.vertices[state.vertex]
@@ -118,7 +121,7 @@ def _mark_useful(world: World, state: Record, releases: Array, useful: Array) ->
         depth = intruder_depth(world, release, state.time)
         if is_below(here, release.leaf) and depth > state.depth:
             useful[DOWN + (state.above == 0) * child_toward(world, here, release.leaf)] = True
-            useful[WAIT] |= (depth - state.depth) / world.speed <= 1 / world.steps_per_unit + TIE
+            useful[WAIT] |= (depth - state.depth) / world.speed <= 2 / world.steps_per_unit + TIE
         else:
             useful[UP] = True
 

@@ -94,7 +94,8 @@ class Annealing(Population):
         return np.where(self.ratios[members] > 1, members, -1), np.full(len(members), -1)
 
     def _needed(self, members: Array) -> Array:
-        return self.ratios[members] * np.exp(-0.004 * self._rng.exponential(size=len(members)))
+        slack = 0.004 * self._rng.exponential(size=len(members))
+        return np.asarray(self.ratios[members] * np.exp(-slack))
 
 
 class Genetic(Population):
