@@ -71,7 +71,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
             states, releases, settings.process, settings.mode, settings.loss_penalty, limit
         )
         self._generators: list[np.random.Generator | None] = [None] * self.num_envs
-        self._started = False
+        self._started, self._everyone = False, np.ones(self.num_envs, np.bool_)
         self.single_observation_space = settings.observation_space
         self.single_action_space = settings.action_space
         self.observation_space = batch_space(settings.observation_space, self.num_envs)
@@ -108,7 +108,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         states["ended"] = chosen * (ENDED if loaded is None else LOADED)
         out = self._advance(_NO_ACTIONS)
         states["ended"], self._started = spared, True
-        return out.observations, _info(out, chosen)
+        return out.observations, _info_of_some(out, chosen)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one decision in every episode."""
@@ -125,7 +125,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
             ended = out.terminated | out.truncated
             if ended.any():
                 shown, final = self._advance(_NO_ACTIONS), _final(out, ended)
-        info = _info(shown, np.ones(self.num_envs, np.bool_)) | final
+        info = _info(shown, self._everyone.copy()) | final
         return shown.observations, out.rewards, out.terminated, out.truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -167,7 +167,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
                 f"actions must be {self.num_envs} integers, "
                 f"not an array of {actions.dtype} with shape {actions.shape}"
             )
-        checked = np.require(actions, np.int64, ["C", "W"])
+        checked: Array = actions.astype(np.int64)
         # Seen as unsigned, a negative action is huge, so one maximum checks both ends.
         worst = checked.view(np.uint64).argmax()
         checked_action(actions[worst], self.scenario.branching)
@@ -229,9 +229,11 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
 
 def _info(out: Outputs, present: Array) -> dict[str, Any]:
     info = {"time": out.time, "captured": out.captured, "lost": out.lost}
-    if not present.all():
-        info = {name: values * present for name, values in info.items()}
     return info | {"_time": present, "_captured": present.copy(), "_lost": present.copy()}
+
+
+def _info_of_some(out: Outputs, present: Array) -> dict[str, Any]:
+    return {name: values * present for name, values in _info(out, present).items()}
 
 
 def _final(out: Outputs, ended: Array) -> dict[str, Any]:
@@ -241,6 +243,6 @@ def _final(out: Outputs, ended: Array) -> dict[str, Any]:
     return {
         "final_obs": observations,
         "_final_obs": ended.copy(),
-        "final_info": _info(out, ended.copy()),
+        "final_info": _info_of_some(out, ended.copy()),
         "_final_info": ended.copy(),
     }

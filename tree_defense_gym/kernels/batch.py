@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from tree_defense_gym.kernels.cpu import prefetch
 from tree_defense_gym.kernels.draws import GIVEN, draw
 from tree_defense_gym.kernels.dynamics import begin, is_over, step
 from tree_defense_gym.kernels.jit import kernel
@@ -10,6 +13,8 @@ from tree_defense_gym.kernels.records import Array, World
 
 PLAYING, ENDED, LOADED = 0, 1, 2
 """`state.ended`. An ended episode draws its next schedule; a loaded one has been given it."""
+
+_AHEAD, _FETCHED = np.uint64(3), 6  # in episodes, and in releases
 
 
 class Batch(NamedTuple):
@@ -41,7 +46,12 @@ def advance_batch(
 ) -> None:
     """Step episodes `first` to `end`, if there are actions, and restart those that ended."""
     process = batch.process[0]
-    for i in range(first, end):
+    for i in range(np.uint64(first), np.uint64(end)):
+        # Episodes lie far apart in memory, so the processor cannot guess what comes next.
+        soon = min(i + _AHEAD, np.uint64(end - 1))
+        first_live = batch.states[soon].first_live
+        for k in range(_FETCHED):
+            prefetch(batch.releases[soon, np.uint32(first_live + k)])
         state, releases = batch.states[i], batch.releases[i]
         reward, terminated, truncated = 0.0, False, False
         if state.ended != PLAYING:

@@ -1,4 +1,7 @@
-"""The rules: motion, capture and loss, in closed form."""
+"""The rules: motion, capture and loss, in closed form.
+
+Conditions that go either way at random are multiplied in, not branched on, which is faster.
+"""
 
 import numpy as np
 
@@ -40,8 +43,8 @@ def move(world: World, state: Record, action: int) -> tuple[int, float]:
     lower = world.vertices[edge]
     above = state.above + enters * lower.steps + up - down
     arrives = up & (above == lower.steps)
-    state.vertex = lower.parent if arrives else edge
-    state.above = 0 if arrives else above
+    state.vertex = edge + arrives * (np.int64(lower.parent) - edge)
+    state.above = (not arrives) * above
     return edge, float(down - up)  # type: ignore[return-value]
 
 
@@ -75,7 +78,7 @@ def travel(
         on_path = is_below(lower, release.leaf) | (ends_on_path & (meets >= duration - TIE))
         in_time = (meets >= max(enters, 0.0) - TIE) & (meets <= min(leaves, duration) + TIE)
         captured = on_path & in_time
-        release.fork = depth if ends_on_path else release.fork
+        release.fork = ends_on_path * depth + (not ends_on_path) * release.fork
         if captured | (leaves <= duration + TIE):
             state.captured += captured * release.count
             state.lost += (not captured) * release.count
