@@ -201,7 +201,7 @@ def test_the_wide_observation_by_hand():
     expected = np.zeros((10, 2, 8))
     expected[2, 0, 7] = 5 / 8  # own child 1; lost in 7.5
     expected[4, :, 5] = 1 / 8  # one up, the sibling's child 0; lost in exactly 6
-    expected[7, :, 6] = 2 / 8  # two up, the other side's child 1; lost in exactly 7
+    expected[6, :, 6] = 2 / 8  # two up, the other side's fuller child; lost in exactly 7
     np.testing.assert_allclose(observation[48:-4], expected.ravel())
 
 
@@ -312,7 +312,7 @@ def test_own_and_fixed_arrivals():
         ({"horizon": -1}, "horizon"),
         ({"loss_penalty": float("inf")}, "loss_penalty"),
         ({"dept": 4}, "did you mean 'depth'"),
-        ({"observation": "all"}, "local, tree"),
+        ({"observation": "all"}, "local, wide, tree"),
         ({"arrivals": "poison"}, "did you mean 'poisson'"),
         ({"arrivals": {"rat": 1}}, "did you mean 'rate'"),
         ({"arrivals": {"rate": 1e6}}, "lower the rate"),

@@ -99,7 +99,7 @@ def test_the_base_install_from_a_wheel_runs_all_but_training(repository, tmp_pat
     assert (tmp_path / "out" / "report.html").exists()
     for arguments, extra in (
         ("train", "train"),
-        ("attack --policy sap --cluster tcp://127.0.0.1:1", "cluster"),
+        ("attack --policy sap --cluster inproc://none", "cluster"),
     ):
         refused = subprocess.run(
             [command, *arguments.split()], capture_output=True, text=True, **options

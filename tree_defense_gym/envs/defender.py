@@ -33,7 +33,8 @@ class TreeDefenseEnv(EpisodeEnv[np.int64]):
       reached that way, in 8 bins by time until loss and 8 by time to intercept.
     - `"wide"`: the same, then the same intruders by branch, in 8 bins by time until loss.
       A branch is where the way to them turns off (here, or 1, 2, 3 or more vertices up)
-      and its next two turns. 8 more bins count those exactly on the end of a bin.
+      and its next two turns, the second turns sorted fullest first. 8 more bins count those
+      exactly on the end of a bin.
     - `"tree"`: for each leaf, its live intruders in 8 bins by time until loss; then the
       defender's vertex, one-hot.
 

@@ -104,6 +104,27 @@ def _count_by_branch(world: World, state: Record, releases: Array, out: Array) -
         out[cell] += release.count
         # Those on the very end of a bin can be captured on a tie where the rest of it cannot.
         out[cell + BINS] += release.count * (left + TIE >= (slot + 1) / per_unit)
+    # No action names a second turn, so sorting them makes mirror images look alike.
+    for branch in range(ways + LEVELS * (ways - 1)):
+        _sort_fullest_first(out[2 * BINS * ways * branch : 2 * BINS * ways * (branch + 1)])
+
+
+@inline
+def _sort_fullest_first(blocks: Array) -> None:
+    for start in range(2 * BINS, len(blocks), 2 * BINS):
+        at = start
+        while at > 0 and _sum_of_bins(blocks, at) > _sum_of_bins(blocks, at - 2 * BINS):
+            for i in range(at, at + 2 * BINS):
+                blocks[i], blocks[i - 2 * BINS] = blocks[i - 2 * BINS], blocks[i]
+            at -= 2 * BINS
+
+
+@inline
+def _sum_of_bins(blocks: Array, start: int) -> float:
+    total = 0.0
+    for i in range(start, start + BINS):
+        total += blocks[i]
+    return total
 
 
 @inline

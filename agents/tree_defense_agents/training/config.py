@@ -57,10 +57,10 @@ DEFAULTS: dict[str, tuple[int, int, tuple[int, ...], int, dict[str, Any]]] = {
         },
     ),
     "robust": (
-        3_200_000,
+        3_600_000,
         16,
         (128, 128, 128),
-        800_000,
+        600_000,
         {
             "learning_rate": 4e-3,
             "imitation_share": 0.1,

@@ -32,24 +32,41 @@ class _Bench(NamedTuple):
     beam: Beam
 
 
+class _Notes(NamedTuple):
+    """For each decision: what was seen, each action's worth, the action and the schedule."""
+
+    observations: Array
+    worths: Array
+    actions: Array
+    sources: Array
+
+
 def study(
     scenario: Scenario, agent: Agent, schedules: Schedules, decisions: int, discount: float
-) -> Lessons:
-    """Up to `decisions` lessons. The schedules are used up. `discount` is as in `Replan`."""
+) -> tuple[Lessons, Array]:
+    """Up to `decisions` lessons, and for each schedule the summed costs of the actions taken.
+
+    The schedules are used up. `discount` is as in `Replan`.
+    """
     network, width = pack(agent.layers, MODES[agent.observation], True), schedules.releases.shape[1]
     bench = _Bench(
         np.zeros(2, STATE), np.zeros(width, RELEASE), new_beam(32, width, scenario.branching)
     )
-    observations = np.zeros((decisions, network.sizes[0]), np.float32)
-    worths = np.full((decisions, network.sizes[-1]), np.nan, np.float32)
+    notes = _Notes(
+        np.empty((decisions, network.sizes[0]), np.float32),
+        np.empty((decisions, network.sizes[-1]), np.float32),
+        np.empty(decisions, np.int64),
+        np.empty(decisions, np.int64),
+    )
     per_unit = discount ** (1 / scenario.lifetime)
-    filled = _play(scenario.world, schedules, network, bench, per_unit, observations, worths)
+    filled = _play(scenario.world, schedules, network, bench, per_unit, notes)
 
-    worths = worths[:filled]
+    observations, worths, actions, sources = (column[:filled] for column in notes)
     best = np.nanmax(worths, axis=1, keepdims=True, initial=0)
     homeward = np.where(np.isnan(worths[:, [UP]]), WAIT, UP) == np.arange(worths.shape[1])
     costs = np.where(best > 0, 1 - worths / np.maximum(best, 1e-30), worths + _STRAYING * ~homeward)
-    return Lessons(observations[:filled], costs.astype(np.float32))
+    faults = np.bincount(sources, costs[np.arange(filled), actions], len(schedules.sizes))
+    return Lessons(observations.copy(), costs.astype(np.float32)), faults
 
 
 @kernel
@@ -59,9 +76,9 @@ def _play(
     network: Network,
     bench: _Bench,
     discount: float,
-    observations: Array,
-    worths: Array,
+    notes: _Notes,
 ) -> int:
+    observations, worths, actions, sources = notes
     state, twin, filled = bench.states[0], bench.states[1], 0
     for source in range(len(schedules.sizes)):
         row = schedules.releases[source]
@@ -78,6 +95,9 @@ def _play(
                     later = best_route(world, bench.states[1:], bench.twin, bench.beam, discount)[1]
                     now = twin.captured - state.captured
                     worths[filled, action] = now + later * discount ** (1 / world.steps_per_unit)
+                else:
+                    worths[filled, action] = np.nan
             step(world, state, row, chosen)
+            actions[filled], sources[filled] = chosen, source
             filled += 1
     return filled

@@ -3,14 +3,16 @@
 import numpy as np
 
 from tree_defense_baselines.adversaries.scoring import Scorer, new_rows
-from tree_defense_baselines.adversaries.variation import Schedules
+from tree_defense_baselines.adversaries.variation import Schedules, vary
 from tree_defense_gym import Scenario
-from tree_defense_gym.kernels.records import RELEASE, Array
+from tree_defense_gym.arrivals import random_state
+from tree_defense_gym.kernels.records import RELEASE, STATE, Array
 
 WIDTH = 24
 """The most releases in a schedule."""
 
 _CAPACITY = 40_000
+_LENGTHS = (4, 6, 8, 10, 12, 15, 19)
 
 
 class Pool:
@@ -33,20 +35,30 @@ class Pool:
         self.optimum = np.append(self.optimum, optimum[distinct])
         self.regret = np.append(self.regret, 1 - captured[distinct] / optimum[distinct])
         if len(self.regret) > _CAPACITY:
-            kept = np.sort(np.argsort(-self.regret, kind="stable")[: _CAPACITY * 9 // 10])
+            kept = np.sort(self._in_turns(self.regret)[: _CAPACITY * 9 // 10])
             self.schedules = pick(self.schedules, kept)
             self.optimum, self.regret = self.optimum[kept], self.regret[kept]
 
     def review(self, scorer: Scorer, rng: np.random.Generator, count: int) -> None:
         """Bring the regret of the worst schedules, and of some others, up to date."""
-        worst = np.argsort(-self.regret, kind="stable")[: count // 2]
+        worst = self._in_turns(self.regret)[: count // 2]
         rows = np.union1d(worst, rng.permutation(len(self.regret))[: count // 2])
         captured = scorer.policy.play_rows(scorer.scenario, *pick(self.schedules, rows))  # type: ignore[attr-defined]
         self.regret[rows] = np.maximum(1 - captured / self.optimum[rows], 0)
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Rows drawn without repeats, the likelier the greater their regret."""
-        return np.argsort(-(12 * self.regret + rng.gumbel(size=len(self.regret))))[:count]
+        return self._in_turns(12 * self.regret + rng.gumbel(size=len(self.regret)))[:count]
+
+    def _in_turns(self, merit: Array) -> Array:
+        """All rows by falling merit, with the lengths taking turns.
+
+        Otherwise short schedules that no defender can help would crowd out long ones that it can.
+        """
+        lengths = np.searchsorted(_LENGTHS, self.schedules.sizes)
+        order = np.lexsort((-merit, lengths))
+        rank = np.arange(len(order)) - np.searchsorted(lengths[order], lengths[order])
+        return order[np.argsort(rank, kind="stable")]
 
     def state(self) -> dict[str, Array]:
         """The pool as plain arrays."""
@@ -79,6 +91,17 @@ def rotate_children(scenario: Scenario, schedules: Schedules, rng: np.random.Gen
         child = leaves // ways**level % ways
         leaves += ((child + rng.integers(ways, size=(len(leaves), 1))) % ways - child) * ways**level
     schedules.releases["leaf"] = leaves
+
+
+def varied(
+    scenario: Scenario, schedules: Schedules, rng: np.random.Generator, max_burst: int
+) -> Schedules:
+    """Each schedule with a few random changes."""
+    dice, rows = np.zeros(1, STATE), np.arange(len(schedules.sizes))
+    dice["random"], young = random_state(rng), new_rows(len(rows), WIDTH)
+    parents = np.stack(np.broadcast_arrays(rows, -1, WIDTH), axis=1)
+    vary(scenario.world, dice, schedules, parents, young, max_burst)
+    return young
 
 
 def join(first: Schedules, second: Schedules) -> Schedules:

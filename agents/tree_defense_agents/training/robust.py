@@ -12,6 +12,7 @@ from tree_defense_agents.learned_adversary import LearnedAdversary
 from tree_defense_agents.seeds import Split, episode_seed
 from tree_defense_agents.training import pool
 from tree_defense_agents.training.config import DEFAULTS, TrainConfig
+from tree_defense_agents.training.faults import FaultScorer
 from tree_defense_agents.training.learner import (
     Arrays,
     Validation,
@@ -20,7 +21,7 @@ from tree_defense_agents.training.learner import (
     section,
     torch_state,
 )
-from tree_defense_agents.training.lessons import study
+from tree_defense_agents.training.lessons import Lessons, study
 from tree_defense_agents.training.sb3 import AdversaryLearner
 from tree_defense_agents.training.student import Student
 from tree_defense_baselines.adversaries.scoring import Scorer, to_rows
@@ -32,8 +33,9 @@ from tree_defense_gym.limits import MAX_COUNT
 from tree_defense_gym.schedule import as_schedule
 from tree_defense_gym.view import observation_size
 
-_ROUND = 40_000  # decisions studied in a round
-_ORDINARY = 0.15  # the share of them that come from ordinary arrivals
+_ROUND = 60_000  # decisions studied in a round, beside the search for faults
+_ORDINARY = 0.1  # the share of them that come from ordinary arrivals
+_SEARCHED = 4  # that search studies this many times as many, and keeps one in as many
 _UPDATES = 800  # gradient steps in a round
 
 
@@ -79,10 +81,11 @@ class RobustLearner:
             self._attack(agent, rng, self._evaluations // (8 if done < self._imitation else 1))
             for choose, share in ((self._ordinary, _ORDINARY), (self._hard, 1 - _ORDINARY)):
                 count = round(size * share)
-                lessons = study(
+                lessons, _ = study(
                     self.config.scenario, agent, choose(rng, count), count, self._discount
                 )
                 self._student.remember(lessons)
+            self._find_faults(agent, rng, size * _SEARCHED)
             self._student.fit(
                 rng, self._rate * (1 - 0.95 * done), math.ceil(_UPDATES * size / _ROUND)
             )
@@ -137,6 +140,19 @@ class RobustLearner:
         if self._adversary_steps:
             self._pool.add(self._adversary_schedules(agent, rng), scorer)
 
+    def _find_faults(self, agent: Agent, rng: np.random.Generator, decisions: int) -> None:
+        scenario = self.config.scenario
+        scorer = FaultScorer(scenario, agent, self._discount, decisions)
+        seed = episode_seed(Split.TRAINING, self.config.seed, int(rng.integers(2**62)))
+        search = Genetic(scorer, seed, self._max_burst, pool.WIDTH)
+        search.adopt(self._hard(rng, 8 * search.size))
+        while scorer.decisions_left:
+            search.advance(search.size)
+        for observations, costs in scorer.lessons:
+            kept = rng.random(len(costs)) < 1 / _SEARCHED
+            self._student.remember(Lessons(observations[kept], costs[kept]))
+        self._pool.add(search.members, Scorer(scenario, agent, 0))
+
     def _adversary_schedules(self, agent: Agent, rng: np.random.Generator) -> Schedules:
         adversary = self._adversary
         adversary.env.env_method("set_defender", agent)
@@ -155,6 +171,8 @@ class RobustLearner:
 
     def _hard(self, rng: np.random.Generator, decisions: int) -> Schedules:
         schedules = pool.pick(self._pool.schedules, self._pool.sample(rng, decisions // 8))
+        for _ in range(3):
+            schedules = pool.varied(self.config.scenario, schedules, rng, self._max_burst)
         if self.config.scenario.is_full:
             pool.rotate_children(self.config.scenario, schedules, rng)
         return schedules
