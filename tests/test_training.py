@@ -231,3 +231,14 @@ def test_a_version_1_run_opens_and_resumes(cli, tmp_path):
     steps = read_config(tmp_path / "run").steps
     cli(f"train --resume --out run --steps {steps + 1}")
     assert read_curve(tmp_path / "run")[:-1] == read_curve(DATA / "v1" / "run")
+
+
+def test_the_summary_is_of_the_agent_that_was_kept(cli, tmp_path):
+    settings = "steps = 4096\ninterval = 512\nenvs = 8\nhorizon = 10\nvalidation_episodes = 20\n"
+    (tmp_path / "run.toml").write_text(f"{settings}[hyperparameters]\nbatch_size = 64\n")
+    printed = cli("train --config run.toml --out run")
+    best = min(reversed(read_curve(tmp_path / "run")), key=lambda point: point["validation_ratio"])
+    assert (
+        f"step {best['steps']:,.0f}, with validation ratio {best['validation_ratio']:.3f}"
+        in printed
+    )

@@ -89,10 +89,18 @@ def train(
     if as_json:
         print_json({"runs": [{"folder": str(path), "curve": runs[path]} for path in sorted(runs)]})
         return
+    _summarise(runs)
+
+
+def _summarise(runs: dict[Path, "Curve"]) -> None:
+    from tree_defense_agents.storage import AGENT_VERSION
+    from tree_defense_gym.files.store import read_document
+
     for path, curve in sorted(runs.items()):
+        kept = read_document(path / "agent.json", "agent", AGENT_VERSION)["training"]
         print(
             f"{path}: {curve[-1]['steps']:,.0f} steps in {curve[-1]['seconds']:.0f} s; "
-            f"{_figures(curve)}"
+            f"kept the agent of step {kept['steps']:,.0f}, with {_figures([kept])}"
         )
 
 
