@@ -3,6 +3,7 @@
 python scripts/rebuild_docs.py suite headline cass pictures
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -19,7 +20,7 @@ from tree_defense_gym import Scenario
 from tree_defense_gym.bounds import paper_bounds
 from tree_defense_gym.envs.presets import PRESETS
 
-WORKERS = Workers(2)
+WORKERS = Workers(os.cpu_count() or 1)
 IMAGES = Path("docs/images")
 POLICIES = ("sweep", "sap", "cass", "greedy", "replan", "ppo", "robust")
 
