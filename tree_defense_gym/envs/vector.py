@@ -1,9 +1,7 @@
 """TreeDefense-v0, many episodes at once."""
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from numpy.typing import NDArray
 
 from tree_defense_gym.arrivals import random_state
 from tree_defense_gym.envs.settings import Settings, checked_options, checked_render_mode
+from tree_defense_gym.envs.threads import share_out
 from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.errors import InputError, unknown, whole
 from tree_defense_gym.kernels import single
@@ -120,13 +119,14 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
                 "an episode has ended; reset it with options={'reset_mask': ...}"
             )
         out = self._advance(actions)
-        shown, final = out, {}
         if self._autoreset is AutoresetMode.SAME_STEP:
             ended = out.terminated | out.truncated
             if ended.any():
-                shown, final = self._advance(_NO_ACTIONS), _final(out, ended)
-        info = _info(shown, self._everyone.copy()) | final
-        return shown.observations, out.rewards, out.terminated, out.truncated, info
+                fresh = self._advance(_NO_ACTIONS)
+                info = _info(fresh, self._everyone.copy()) | _final(out, ended)
+                return fresh.observations, out.rewards, out.terminated, out.truncated, info
+        info = _info(out, self._everyone.copy())
+        return out.observations, out.rewards, out.terminated, out.truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Each episode's distinct legal actions, one row each."""
@@ -189,16 +189,11 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
             np.empty(n, np.int64),
             np.empty(n, np.int64),
         )
-        arguments, threads = (self.scenario.world, self._batch, actions, out), self._threads
-        others = [
-            _pool(os.getpid(), threads - 1).submit(
-                advance_batch, *arguments, n * part // threads, n * (part + 1) // threads
-            )
-            for part in range(1, threads)
-        ]
-        advance_batch(*arguments, 0, n // threads)
-        for other in others:
-            other.result()
+        if self._threads == 1:
+            advance_batch(self.scenario.world, self._batch, actions, out, 0, n)
+        else:
+            work = partial(advance_batch, self.scenario.world, self._batch, actions, out)
+            share_out(work, n, self._threads)
         return out
 
     def _load(self, index: int, releases: Array, horizon: float) -> None:
@@ -221,15 +216,15 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         return np.zeros((self.num_envs, capacity), RELEASE)
 
 
-@cache
-def _pool(process: int, workers: int) -> ThreadPoolExecutor:
-    # Keyed by process, since threads do not survive a fork.
-    return ThreadPoolExecutor(workers, thread_name_prefix="tree-defense")
-
-
 def _info(out: Outputs, present: Array) -> dict[str, Any]:
-    info = {"time": out.time, "captured": out.captured, "lost": out.lost}
-    return info | {"_time": present, "_captured": present.copy(), "_lost": present.copy()}
+    return {
+        "time": out.time,
+        "captured": out.captured,
+        "lost": out.lost,
+        "_time": present,
+        "_captured": present.copy(),
+        "_lost": present.copy(),
+    }
 
 
 def _info_of_some(out: Outputs, present: Array) -> dict[str, Any]:

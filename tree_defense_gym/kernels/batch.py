@@ -7,14 +7,14 @@ import numpy as np
 from tree_defense_gym.kernels.cpu import prefetch
 from tree_defense_gym.kernels.draws import GIVEN, draw
 from tree_defense_gym.kernels.dynamics import begin, is_over, step
-from tree_defense_gym.kernels.jit import kernel
+from tree_defense_gym.kernels.jit import hot_kernel
 from tree_defense_gym.kernels.observation import observe
 from tree_defense_gym.kernels.records import Array, World
 
 PLAYING, ENDED, LOADED = 0, 1, 2
 """`state.ended`. An ended episode draws its next schedule; a loaded one has been given it."""
 
-_AHEAD, _FETCHED = np.uint64(3), 6  # in episodes, and in releases
+_AHEAD, _FETCHED = np.uint64(3), 7  # in episodes, and in releases
 
 
 class Batch(NamedTuple):
@@ -40,7 +40,7 @@ class Outputs(NamedTuple):
     lost: Array
 
 
-@kernel
+@hot_kernel
 def advance_batch(
     world: World, batch: Batch, actions: Array, out: Outputs, first: int, end: int
 ) -> None:
@@ -49,9 +49,9 @@ def advance_batch(
     for i in range(np.uint64(first), np.uint64(end)):
         # Episodes lie far apart in memory, so the processor cannot guess what comes next.
         soon = min(i + _AHEAD, np.uint64(end - 1))
-        first_live = batch.states[soon].first_live
+        first_live = np.uint64(batch.states[soon].first_live)
         for k in range(_FETCHED):
-            prefetch(batch.releases[soon, np.uint32(first_live + k)])
+            prefetch(batch.releases[soon, first_live + np.uint64(k)])
         state, releases = batch.states[i], batch.releases[i]
         reward, terminated, truncated = 0.0, False, False
         if state.ended != PLAYING:

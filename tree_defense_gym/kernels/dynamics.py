@@ -78,7 +78,8 @@ def travel(
         on_path = is_below(lower, release.leaf) | (ends_on_path & (meets >= duration - TIE))
         in_time = (meets >= max(enters, 0.0) - TIE) & (meets <= min(leaves, duration) + TIE)
         captured = on_path & in_time
-        release.fork = ends_on_path * depth + (not ends_on_path) * release.fork
+        # On the defender's path the fork is where it stands; any other fork is above it already.
+        release.fork = min(release.fork + ends_on_path * world.depth, depth)
         if captured | (leaves <= duration + TIE):
             state.captured += captured * release.count
             state.lost += (not captured) * release.count

@@ -1,5 +1,7 @@
 """Where things are on the tree, and how soon the defender can meet them."""
 
+import numpy as np
+
 from tree_defense_gym.kernels.jit import inline
 from tree_defense_gym.kernels.records import TIE, Record, World
 
@@ -7,14 +9,20 @@ from tree_defense_gym.kernels.records import TIE, Record, World
 @inline
 def is_below(vertex: Record, leaf: int) -> bool:
     """Whether an entrance lies in the vertex's subtree."""
-    below: bool = (vertex.first_leaf <= leaf) & (leaf < vertex.end_leaf)
-    return below
+    # Unsigned, a leaf further left is a huge way to the right, so one comparison is enough.
+    return bool(
+        np.uint32(leaf - vertex.first_leaf) < np.uint32(vertex.end_leaf - vertex.first_leaf)
+    )
 
 
 @inline
 def fork_depth(world: World, vertex: int, leaf: int) -> float:
     """The depth of the lowest vertex on the way to both `vertex` and `leaf`."""
-    ancestor = world.vertices[vertex]
+    # The first two climbs are multiplied in, since a branch on them would go either way at random.
+    for _ in range(2):
+        ancestor = world.vertices[np.uint32(vertex)]
+        vertex += (not is_below(ancestor, leaf)) * (np.int64(ancestor.parent) - vertex)
+    ancestor = world.vertices[np.uint32(vertex)]
     while not is_below(ancestor, leaf):
         ancestor = world.vertices[ancestor.parent]
     depth: float = ancestor.depth
@@ -24,7 +32,7 @@ def fork_depth(world: World, vertex: int, leaf: int) -> float:
 @inline
 def intruder_depth(world: World, release: Record, time: float) -> float:
     """A release's depth at `time`, extrapolated beyond its leaf before it has entered."""
-    depth: float = world.entrances[release.leaf].depth - world.speed * (time - release.time)
+    depth: float = world.entrances[release.leaf].depth + world.speed * (release.time - time)
     return depth
 
 
@@ -61,6 +69,8 @@ def child_toward(world: World, vertex: Record, leaf: int) -> int:
     """Which child of `vertex` has `leaf` below it."""
     # The first child stands apart, so that a binary tree never enters the loop.
     child = int(world.vertices[vertex.first_child].end_leaf <= leaf)
-    for k in range(1, vertex.children - 1):
-        child += world.vertices[vertex.first_child + k].end_leaf <= leaf
+    if vertex.children > 2:
+        last = vertex.children - 1
+        while child < last and world.vertices[vertex.first_child + child].end_leaf <= leaf:
+            child += 1
     return child

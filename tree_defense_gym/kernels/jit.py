@@ -4,7 +4,7 @@ import os
 import tempfile
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -45,6 +45,24 @@ def kernel(function: F) -> F:
         finally:
             numba.config.CACHE_DIR = users_setting
     return cast(F, compiled)
+
+
+def hot_kernel(function: F) -> F:
+    """A `kernel` whose arguments must have the same types and layouts at every call.
+
+    It skips numba's look-up of those types, which takes longer than a step.
+    """
+    compiled: Any = kernel(function)
+    entry = None if hasattr(compiled, "compile") else compiled  # plain Python if the JIT is off
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = compiled.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(F, call)
 
 
 def inline(function: F) -> F:

@@ -1,7 +1,7 @@
 """Entry points for one episode. `states` has one element."""
 
 from tree_defense_gym.kernels.dynamics import begin, is_over, mark_legal, step
-from tree_defense_gym.kernels.jit import kernel
+from tree_defense_gym.kernels.jit import hot_kernel, kernel
 from tree_defense_gym.kernels.observation import observe
 from tree_defense_gym.kernels.records import Array, World
 
@@ -12,7 +12,7 @@ def start(world: World, states: Array, releases: Array, horizon: float) -> None:
     begin(world, states[0], releases, len(releases), horizon)
 
 
-@kernel
+@hot_kernel
 def advance(
     world: World, states: Array, releases: Array, action: int, mode: int, out: Array
 ) -> tuple[float, int, float, int, int, int, int, bool]:

@@ -103,8 +103,8 @@ class RobustLearner:
         return self._validation.figures(agent) | {"validation_worst_found": worst}
 
     def score(self, figures: Mapping[str, float]) -> float:
-        """Mostly the worst ratio found."""
-        return figures["validation_worst_found"] + figures["validation_ratio"]
+        """Mostly the worst ratio found. Finer than tenths is luck, so the later network stays."""
+        return round(figures["validation_worst_found"] + figures["validation_ratio"], 1)
 
     def save_agent(self, folder: Path, training: Mapping[str, Any]) -> None:
         """Save the present policy."""
