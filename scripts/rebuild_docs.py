@@ -63,7 +63,7 @@ def suite() -> None:
 def headline() -> None:
     """The default scenario: 1,000 test episodes, and long attacks with each method."""
     names, methods = ("sap", "replan", "ppo", "robust"), ("niches", "genetic", "anneal")
-    plays = {"sap": 200_000, "replan": 1_500_000, "ppo": 1_000_000, "robust": 4_000_000}
+    plays = {"sap": 200_000, "replan": 500_000, "ppo": 500_000, "robust": 2_000_000}
     base = partial(attack, Scenario(), seed=episode_seed(Split.TEST, 1))
     tasks = {
         (name, method): partial(base, name, method=method, evaluations=plays[name])

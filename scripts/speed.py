@@ -90,8 +90,10 @@ def solving(scenario: Scenario, schedules: list[Schedule]) -> Work:
 
 def python(code: str) -> str:
     """What code prints in a fresh interpreter."""
+    # Without cached bytecode every start would compile the source again.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     return subprocess.run(
-        [sys.executable, "-c", code], check=True, capture_output=True, text=True
+        [sys.executable, "-c", code], check=True, capture_output=True, text=True, env=environment
     ).stdout
 
 
@@ -127,7 +129,7 @@ def vector() -> Iterator[Row]:
         vector_stepping(ID, 1024, 1000),
         vector_stepping("CartPole-v1", 1024, 1000),
         write,
-        rounds=15,
+        rounds=41,
     )
     yield (
         "`gym.make_vec`, 1,024 envs, against CartPole's",
@@ -145,10 +147,10 @@ def vector() -> Iterator[Row]:
 
 def threads() -> Iterator[Row]:
     """16,384 environments."""
-    one, two = race(*(vector_stepping(ID, 16_384, 220, threads=n) for n in (1, 2)))
+    one, two = race(*(vector_stepping(ID, 16_384, 110, threads=n) for n in (1, 2)), rounds=41)
     yield (
         "16,384 envs, two threads against one",
-        f"{one / two:.2f}× ({16.384 * 0.22 / two:.1f}M steps/s)",
+        f"{one / two:.2f}× ({16.384 * 0.11 / two:.1f}M steps/s)",
         "≥ 1.6×",
         one >= 1.6 * two,
     )
@@ -276,7 +278,7 @@ def start_up() -> Iterator[Row]:
     code = "import gymnasium as g; e = g.make('{}'); e.reset(); e.step(0)"
     ours, peer = race(
         *(partial(python, code.format(i)) for i in (f"tree_defense_gym:{ID}", "CartPole-v1")),
-        rounds=11,
+        rounds=21,
     )
     yield (
         "import and first step, against CartPole",

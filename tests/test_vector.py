@@ -74,6 +74,14 @@ def test_a_copy_goes_on_identically_and_outputs_are_fresh(clone):
     assert data_equivalence(first, kept, exact=True)
 
 
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_change_nothing_in_a_batch_large_enough_to_share(threads):
+    alone, team = (gym.make_vec(ID, 3001, horizon=10, threads=n) for n in (1, threads))
+    assert data_equivalence(alone.reset(seed=0), team.reset(seed=0), exact=True)
+    for actions in np.random.default_rng(0).integers(4, size=(60, 3001)):
+        assert data_equivalence(team.step(actions), alone.step(actions), exact=True)
+
+
 def test_bad_use_is_refused():
     env = gym.make_vec(ID, 2, autoreset_mode="Disabled", max_episode_steps=1)
     with pytest.raises(gym.error.ResetNeeded):

@@ -1,34 +1,30 @@
-"""Share a range of episodes between threads."""
+"""Share a step of many episodes between threads."""
 
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
+import numpy as np
 
-def share_out(work: Callable[[int, int], None], count: int, threads: int) -> None:
-    """Call `work(first, end)` on parts that cover `range(count)`, and wait for them all."""
-    parts = iter(_parts(count, threads))
-
-    def take_parts() -> None:
-        for first, end in parts:
-            work(first, end)
-
-    others = [_pool(os.getpid(), threads - 1).submit(take_parts) for _ in range(threads - 1)]
-    take_parts()
-    for other in others:
-        other.result()
+from tree_defense_gym.kernels.batch import Batch, Outputs
+from tree_defense_gym.kernels.records import Array, World
+from tree_defense_gym.kernels.shared import BOARD_SIZE, join_step
 
 
-@cache
-def _parts(count: int, threads: int) -> list[tuple[int, int]]:
-    """Ever smaller parts, so that threads finish together even if one starts late or runs slow."""
-    parts, first = [], 0
-    while first < count:
-        end = min(first + max((count - first) // (2 * threads), 256), count)
-        parts.append((first, end))
-        first = end
-    return parts
+class Team:
+    """The calling thread and its helpers."""
+
+    def __init__(self, threads: int) -> None:
+        self._helpers = threads - 1
+        self._board = np.zeros(BOARD_SIZE, np.int64)
+
+    def advance(self, world: World, batch: Batch, actions: Array, out: Outputs) -> None:
+        """`advance_batch`, sooner."""
+        last_board, self._board = self._board, np.zeros(BOARD_SIZE, np.int64)
+        pool = _pool(os.getpid(), self._helpers)
+        for _ in range(self._helpers):
+            pool.submit(join_step, world, batch, actions, out, self._board, self._board[:0])
+        join_step(world, batch, actions, out, self._board, last_board)
 
 
 @cache

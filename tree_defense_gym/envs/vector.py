@@ -1,7 +1,6 @@
 """TreeDefense-v0, many episodes at once."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from tree_defense_gym.arrivals import random_state
 from tree_defense_gym.envs.settings import Settings, checked_options, checked_render_mode
-from tree_defense_gym.envs.threads import share_out
+from tree_defense_gym.envs.threads import Team
 from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.errors import InputError, unknown, whole
 from tree_defense_gym.kernels import single
@@ -48,7 +47,8 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         self._settings = settings = Settings(**arguments)
         self.scenario = settings.scenario
         self.num_envs = whole("num_envs", num_envs, 1, 2**24)
-        self._threads = whole("threads", threads, 1, 256)
+        threads = whole("threads", threads, 1, 256)
+        self._team = Team(threads) if threads > 1 else None
         self.render_mode = checked_render_mode(render_mode)
         if render_mode == "human":
             raise InputError("a vector env has no window; use render_mode='rgb_array' or 'ansi'")
@@ -189,11 +189,8 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
             np.empty(n, np.int64),
             np.empty(n, np.int64),
         )
-        if self._threads == 1:
-            advance_batch(self.scenario.world, self._batch, actions, out, 0, n)
-        else:
-            work = partial(advance_batch, self.scenario.world, self._batch, actions, out)
-            share_out(work, n, self._threads)
+        advance = advance_batch if self._team is None else self._team.advance
+        advance(self.scenario.world, self._batch, actions, out)
         return out
 
     def _load(self, index: int, releases: Array, horizon: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from tree_defense_gym.kernels.cpu import prefetch
 from tree_defense_gym.kernels.draws import GIVEN, draw
 from tree_defense_gym.kernels.dynamics import begin, is_over, step
-from tree_defense_gym.kernels.jit import hot_kernel
+from tree_defense_gym.kernels.jit import hot_kernel, inline
 from tree_defense_gym.kernels.observation import observe
 from tree_defense_gym.kernels.records import Array, World
 
@@ -41,7 +41,13 @@ class Outputs(NamedTuple):
 
 
 @hot_kernel
-def advance_batch(
+def advance_batch(world: World, batch: Batch, actions: Array, out: Outputs) -> None:
+    """`advance_range`, for all episodes."""
+    advance_range(world, batch, actions, out, 0, len(batch.states))
+
+
+@inline
+def advance_range(
     world: World, batch: Batch, actions: Array, out: Outputs, first: int, end: int
 ) -> None:
     """Step episodes `first` to `end`, if there are actions, and restart those that ended."""

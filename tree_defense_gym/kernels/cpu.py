@@ -1,4 +1,4 @@
-"""A hint to the processor that numba has no word for."""
+"""Processor instructions that numba has no word for."""
 
 from typing import Any
 
@@ -19,3 +19,29 @@ def prefetch(_typing_context: Any, record: Any) -> Any:
         builder.call(hint, [address, for_writing, keep_near, is_data])
 
     return types.void(record), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def fetch_add(_typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
+    """Add to one of some int64 counters atomically, and return what it held."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, counters, arguments)
+        return builder.atomic_rmw("add", address, arguments[2], "acq_rel")
+
+    return types.int64(counters, types.intp, types.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def read_afresh(_typing_context: Any, counters: Any, index: Any) -> Any:
+    """Read an int64 counter that another thread may change."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, counters, arguments), "acquire", 8)
+
+    return types.int64(counters, types.intp), generate
+
+
+def _address(context: Any, builder: Any, array_type: Any, arguments: Any) -> Any:
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    return builder.gep(array.data, [arguments[1]])

@@ -10,7 +10,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -23,12 +22,11 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False}
 class _QuickCache(FunctionCache):  # type: ignore[misc]
     """numba's cache, less the setting up of the whole compiler that it does before each load.
 
-    That is a quarter of the start-up time, and running code that is compiled already needs only
-    numba's runtime. A real compilation sets the compiler up itself.
+    That is a third of the start-up time, and code that is compiled already and allocates nothing
+    does not need it. A real compilation sets the compiler up itself.
     """
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
 
