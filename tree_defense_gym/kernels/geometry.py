@@ -21,7 +21,7 @@ def fork_depth(world: World, vertex: int, leaf: int) -> float:
     # The first two climbs are multiplied in, since a branch on them would go either way at random.
     for _ in range(2):
         ancestor = world.vertices[np.uint32(vertex)]
-        vertex += (not is_below(ancestor, leaf)) * (np.int64(ancestor.parent) - vertex)
+        vertex += (not is_below(ancestor, leaf)) * (np.int64(ancestor.parent) - vertex)  # type: ignore[assignment]
     ancestor = world.vertices[np.uint32(vertex)]
     while not is_below(ancestor, leaf):
         ancestor = world.vertices[ancestor.parent]

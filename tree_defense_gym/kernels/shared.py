@@ -8,30 +8,40 @@ from tree_defense_gym.kernels.cpu import fetch_add, read_afresh
 from tree_defense_gym.kernels.jit import hot_kernel
 from tree_defense_gym.kernels.records import Array, World
 
-BOARD_SIZE = 3
-_CLAIMED, _DONE, _NEXT_STEP_BEGUN = range(BOARD_SIZE)
-_PART = 256  # episodes
+_DONE, _NEXT_STEP_BEGUN, CLAIMED = range(3)
+"""A board's counters. From `CLAIMED` on, there is one for each thread's share of the episodes."""
+
+_PART = 128  # episodes
 _LINGER = 1_000_000  # looks at the board; a few tenths of a millisecond
 
 
 @hot_kernel
 def join_step(
-    world: World, batch: Batch, actions: Array, out: Outputs, board: Array, last_board: Array
+    world: World,
+    batch: Batch,
+    actions: Array,
+    out: Outputs,
+    board: Array,
+    last_board: Array,
+    member: int,
 ) -> None:
-    """Work on a step. The leader passes the last step's board, and a helper an empty array.
+    """Work on a step: first this member's own share, which is in its cache, then the others'.
 
-    The leader returns when every part is done. A helper that comes too late touches only the
+    Member 0 returns when every part is done. A helper that comes too late touches only the
     board, so nobody waits for it.
     """
-    leads, count = len(last_board) > 0, len(batch.states)
+    leads, count, members = member == 0, len(batch.states), len(board) - CLAIMED
     if leads:
         fetch_add(last_board, _NEXT_STEP_BEGUN, 1)
-    first = fetch_add(board, _CLAIMED, _PART)
-    while first < count:
-        end = min(first + _PART, count)
-        advance_range(world, batch, actions, out, first, end)
-        fetch_add(board, _DONE, end - first)
-        first = fetch_add(board, _CLAIMED, _PART)
+    for turn in range(members):
+        share = (member + turn) % members
+        start, stop = count * share // members, count * (share + 1) // members
+        first = start + fetch_add(board, CLAIMED + share, _PART)
+        while first < stop:
+            end = min(first + _PART, stop)
+            advance_range(world, batch, actions, out, first, end)
+            fetch_add(board, _DONE, end - first)
+            first = start + fetch_add(board, CLAIMED + share, _PART)
     if leads:
         while read_afresh(board, _DONE) < count:
             pass

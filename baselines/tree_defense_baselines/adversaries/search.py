@@ -95,7 +95,8 @@ class Annealing(Population):
 
     def _needed(self, members: Array) -> Array:
         slack = 0.004 * self._rng.exponential(size=len(members))
-        return np.asarray(self.ratios[members] * np.exp(-slack))
+        needed: Array = self.ratios[members] * np.exp(-slack)
+        return needed
 
 
 class Genetic(Population):
