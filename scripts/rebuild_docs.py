@@ -3,6 +3,7 @@
 python scripts/rebuild_docs.py suite headline cass pictures
 """
 
+import math
 import os
 import re
 import subprocess
@@ -46,6 +47,8 @@ def suite() -> None:
         return [label, *(show(row) if row else "–" for row in found)]
 
     def average(row: Any) -> str:
+        if float(row["ratio"]) == math.inf:
+            return "∞"
         reach = max(abs(float(end) - float(row["ratio"])) for end in row["interval"])
         return f"{wording.bracket(row['ratio'], row['ratio_upper'])} ±{reach:.3f}"
 

@@ -79,6 +79,10 @@ def test_replan_finds_the_best_real_moves_when_it_sees_everything(problem):
     )
 
 
+def test_replan_leaves_a_root_from_which_nothing_can_be_reached():
+    assert rollout(Scenario(3, 2, 2, "1/2"), "replan", [(5.5, 0, 3)]).captured == 3
+
+
 @pytest.mark.parametrize("name", ["replan", "ppo", "robust"])
 @pytest.mark.parametrize("scenario", [Scenario(), Scenario(4, 2, 2, "1/6", dt="1/3")], ids=str)
 def test_compiled_play_equals_the_public_rollout(name, scenario):

@@ -64,8 +64,7 @@ def best_route(
     start = beam.routes[0, 0]
     start.value, start.promise, start.first_action = 0.0, np.inf, -1
     copy_present(states[0], releases, beam.states[0], beam.releases[0])
-    # With nothing to chase, go back to the root.
-    action, best = UP if states[0].vertex != 0 else WAIT, 0.0
+    action, best = _idle_move(world, states[0]), 0.0
     side, size, worth, per_step = 0, 1, 1.0, discount ** (1.0 / world.steps_per_unit)
     while size > 0:
         routes, successors, kept = beam.routes[side], beam.routes[1 - side], 0
@@ -103,6 +102,14 @@ def play_rows(
         begin(world, state, row, sizes[i], 0.0)
         while not is_over(state):
             step(world, state, row, best_route(world, states[i:], row, beam, discount)[0])
+
+
+@inline
+def _idle_move(world: World, state: Record) -> int:
+    """Toward the root, but no further than leaves time to reach the perimeter after a release."""
+    dt = 1 / world.steps_per_unit
+    post = max(world.perimeter_depth + dt - world.lifetime, 0.0) - TIE
+    return UP if state.depth - dt >= post else DOWN if state.depth < post else WAIT
 
 
 @inline
