@@ -115,7 +115,8 @@ class Genetic(Population):
 
     def _tournament(self, members: Array, radius: int) -> Array:
         rivals = (members + self._rng.integers(-radius, radius + 1, (2, len(members)))) % self.size
-        return np.where(self.ratios[rivals[0]] >= self.ratios[rivals[1]], rivals[0], rivals[1])
+        one, other = rivals
+        return np.asarray(np.where(self.ratios[one] >= self.ratios[other], one, other))
 
     def _needed(self, members: Array) -> Array:
         return self.ratios[members]
