@@ -68,6 +68,9 @@ def train(
         learner = _learner(config)
         curve = _restore(folder, learner)
         _describe(folder, config, command)
+        if (folder / "tensorboard").exists():
+            # TensorBoard reads files by name, and names made within one second may sort wrongly.
+            time.sleep(1.01 - time.time() % 1)
         # Events after the checkpoint belong to the interval that was lost.
         with SummaryWriter(str(folder / "tensorboard"), purge_step=learner.steps + 1) as board:
             while learner.steps < config.steps:
