@@ -94,9 +94,7 @@ class Annealing(Population):
         return np.where(self.ratios[members] > 1, members, -1), np.full(len(members), -1)
 
     def _needed(self, members: Array) -> Array:
-        slack = 0.004 * self._rng.exponential(size=len(members))
-        needed: Array = self.ratios[members] * np.exp(-slack)
-        return needed
+        return self.ratios[members] * np.exp(-0.004 * self._rng.exponential(size=len(members)))
 
 
 class Genetic(Population):
