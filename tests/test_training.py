@@ -16,10 +16,12 @@ from helpers import DATA, SAP_BREAKER, episode, strict_json, tunnel_scenario
 from tree_defense_agents import LearnedAdversary, TrainConfig, benchmark, train
 from tree_defense_agents.seeds import Split, draw_episodes
 from tree_defense_agents.storage import read_arrays
+from tree_defense_agents.training.lessons import study
 from tree_defense_agents.training.run import read_config, read_curve
 from tree_defense_agents.training.sb3 import DefenderLearner
 from tree_defense_baselines import attack
-from tree_defense_gym import InputError, Scenario, make_policy, rollout
+from tree_defense_baselines.adversaries.scoring import to_rows
+from tree_defense_gym import InputError, Scenario, Schedule, make_policy, rollout
 from tree_defense_gym.arrivals import Poisson
 
 SMALL = {"envs": 8, "hidden": (8,), "validation_episodes": 3}
@@ -61,6 +63,13 @@ def test_a_trained_adversary_beats_random_scheduling(defender, tmp_path):
     assert learned < 0.92 * random
     with pytest.raises(InputError, match="not a defender"):
         make_policy(tmp_path)
+
+
+@pytest.mark.parametrize(("scenario", "move"), [(Scenario(), 0), (Scenario(3, 2, 2, "1/2"), 2)])
+def test_with_nothing_to_chase_the_student_is_taught_the_planners_move(scenario, move):
+    rows = to_rows(scenario, [Schedule([(5, 0)])])
+    lessons, _ = study(scenario, make_policy("robust"), rows, decisions=1, discount=0.5)
+    assert np.nanargmin(lessons.costs[0]) == move
 
 
 def test_robust_training_closes_the_holes_of_an_untrained_network(tmp_path):

@@ -64,7 +64,7 @@ def best_route(
     start = beam.routes[0, 0]
     start.value, start.promise, start.first_action = 0.0, np.inf, -1
     copy_present(states[0], releases, beam.states[0], beam.releases[0])
-    action, best = _idle_move(world, states[0]), 0.0
+    action, best = idle_move(world, states[0]), 0.0
     side, size, worth, per_step = 0, 1, 1.0, discount ** (1.0 / world.steps_per_unit)
     while size > 0:
         routes, successors, kept = beam.routes[side], beam.routes[1 - side], 0
@@ -105,7 +105,7 @@ def play_rows(
 
 
 @inline
-def _idle_move(world: World, state: Record) -> int:
+def idle_move(world: World, state: Record) -> int:
     """Toward the root, but no further than leaves time to reach the perimeter after a release."""
     dt = 1 / world.steps_per_unit
     post = max(world.perimeter_depth + dt - world.lifetime, 0.0) - TIE

@@ -7,14 +7,14 @@ import numpy as np
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.network import Network, decide, pack
 from tree_defense_baselines.adversaries.variation import Schedules
-from tree_defense_baselines.planning import Beam, best_route, new_beam
+from tree_defense_baselines.planning import Beam, best_route, idle_move, new_beam
 from tree_defense_gym import Scenario
 from tree_defense_gym.kernels.dynamics import begin, copy_present, is_over, mark_legal, step
 from tree_defense_gym.kernels.jit import kernel
-from tree_defense_gym.kernels.records import RELEASE, STATE, UP, WAIT, Array, World
+from tree_defense_gym.kernels.records import RELEASE, STATE, Array, World
 from tree_defense_gym.view import MODES
 
-_STRAYING = 0.05  # the cost of not heading for the root while there is nothing to chase
+_STRAYING = 0.05  # the cost of not heading for the planner's post while there is nothing to chase
 
 
 class Lessons(NamedTuple):
@@ -33,12 +33,16 @@ class _Bench(NamedTuple):
 
 
 class _Notes(NamedTuple):
-    """For each decision: what was seen, each action's worth, the action and the schedule."""
+    """For each decision: what was seen, each action's worth, the action and the schedule.
+
+    `idle_moves` are what the planner would do with nothing to chase.
+    """
 
     observations: Array
     worths: Array
     actions: Array
     sources: Array
+    idle_moves: Array
 
 
 def study(
@@ -57,13 +61,14 @@ def study(
         np.empty((decisions, network.sizes[-1]), np.float32),
         np.empty(decisions, np.int64),
         np.empty(decisions, np.int64),
+        np.empty(decisions, np.int64),
     )
     per_unit = discount ** (1 / scenario.lifetime)
     filled = _play(scenario.world, schedules, network, bench, per_unit, notes)
 
-    observations, worths, actions, sources = (column[:filled] for column in notes)
+    observations, worths, actions, sources, idle_moves = (column[:filled] for column in notes)
     best = np.nanmax(worths, axis=1, keepdims=True, initial=0)
-    homeward = np.where(np.isnan(worths[:, [UP]]), WAIT, UP) == np.arange(worths.shape[1])
+    homeward = idle_moves[:, None] == np.arange(worths.shape[1])
     costs = np.where(best > 0, 1 - worths / np.maximum(best, 1e-30), worths + _STRAYING * ~homeward)
     faults = np.bincount(sources, costs[np.arange(filled), actions], len(schedules.sizes))
     return Lessons(observations.copy(), costs.astype(np.float32)), faults
@@ -78,7 +83,7 @@ def _play(
     discount: float,
     notes: _Notes,
 ) -> int:
-    observations, worths, actions, sources = notes
+    observations, worths, actions, sources, idle_moves = notes
     state, twin, filled = bench.states[0], bench.states[1], 0
     for source in range(len(schedules.sizes)):
         row = schedules.releases[source]
@@ -97,6 +102,7 @@ def _play(
                     worths[filled, action] = now + later * discount ** (1 / world.steps_per_unit)
                 else:
                     worths[filled, action] = np.nan
+            idle_moves[filled] = idle_move(world, state)
             step(world, state, row, chosen)
             actions[filled], sources[filled] = chosen, source
             filled += 1
