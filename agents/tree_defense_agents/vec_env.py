@@ -17,6 +17,7 @@ from tree_defense_gym.ownership import OwnsArrays
 from tree_defense_gym.scenario import Exact
 
 with needs_extra("train"):
+    from stable_baselines3.common.monitor import Monitor
     from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 _ALL = slice(None)
@@ -131,8 +132,8 @@ class TreeDefenseVecEnv(OwnsArrays, VecEnv):
         return [getattr(self._env.member(i), method_name)(*args, **kwargs) for i in chosen]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        """No episode is wrapped."""
-        return [False for _ in self._get_indices(indices)]
+        """True only for `Monitor`, whose work this does: SB3 then reads the unscaled returns."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def _get_indices(self, indices: VecEnvIndices) -> list[int]:
         return [i + self.num_envs if i < 0 else i for i in super()._get_indices(indices)]
