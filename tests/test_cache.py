@@ -191,6 +191,48 @@ def play(name, extra):
     assert run_python(start + second, env=environment) == "6 0\n3 1\n2 1\n"
 
 
+OVERLOADS = """
+import math, operator
+import numpy as np
+from numba import types
+from numba.extending import overload, overload_method
+from tree_defense_gym.kernels.jit import kernel
+def stub(x): ...
+@overload(stub)
+def _(x):
+    return lambda x: x + {0}
+@overload(math.comb)
+def _(n, k):
+    return lambda n, k: stub(n)
+@overload(np.polyder)
+def _(x):
+    return lambda x: x + {1}
+@overload_method(types.Integer, "bumped")
+def _(x):
+    return lambda x: x + {2}
+@overload(operator.matmul)
+def _(x, y):
+    if isinstance(x, types.Integer):
+        return lambda x, y: x + {3}
+from math import comb as choose
+for body in (
+    lambda x: choose(x, x), lambda x: np.polyder(x), lambda x: x.bumped(), lambda x: x @ x
+):
+    compiled = kernel(body)
+    print(compiled(10), len(compiled.stats.cache_misses), end=", ")
+"""
+
+
+def test_an_edit_to_a_users_overload_takes_effect(tmp_path):
+    def run(*numbers):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return run_python(OVERLOADS.format(*numbers), env=environment)
+
+    assert run(1, 1, 1, 1) == "11 1, 11 1, 11 1, 11 1, "
+    assert run(2, 3, 4, 1) == "12 1, 13 1, 14 1, 11 0, "
+    assert run(2, 3, 4, 5).endswith("15 1, ")
+
+
 def test_what_cannot_be_followed_is_not_cached(project):
     project.edit("lower", "@inline", "import numba\n@numba.extending.register_jitable")
     with pytest.warns(UserWarning, match="without the cache: it uses <function shift"):
@@ -223,21 +265,24 @@ def test_a_full_disk_costs_only_the_cache(project, monkeypatch):
     assert not any(project.cache.iterdir())
 
 
-def test_the_least_recently_used_files_and_old_folders_go(project, monkeypatch):
+def test_the_least_recently_used_files_go_and_nothing_of_the_users(project, monkeypatch):
     monkeypatch.setattr(cache, "MOST_FILES", 2)
     project.answer()
     (used,) = project.cache.iterdir()
-    (unused := project.cache / "unused.kernel").touch()
+    (unused := project.cache / f"unused-{32 * '0'}.kernel").touch()
     os.utime(used, (1, 1))
     os.utime(unused, (2, 2))
     assert cache.cache_is_cold()  # as after an upgrade
-    (old := project.folder / "tree-defense-0123abcd").mkdir()
-    (other := project.folder / "tree-defense-runs").mkdir()
+    (dated := project.folder / "tree-defense-20261221").mkdir()
+    theirs = [dated / "thesis.tex", project.cache / "film.part", project.cache / "my.kernel"]
+    for path in theirs:
+        path.touch()
+        os.utime(path, (0, 0))
     project.answer()
     assert not cache.cache_is_cold()
     project.edit("settings", "STEP = 1", "STEP = 2")
     project.answer()
-    assert [path.exists() for path in (used, unused, old, other)] == [True, False, False, True]
+    assert [path.exists() for path in (used, unused, *theirs)] == [True, False, True, True, True]
 
 
 def is_hot(value):

@@ -10,7 +10,7 @@ import io
 import itertools
 import os
 import pickle
-import shutil
+import re
 import sys
 import tempfile
 import warnings
@@ -30,6 +30,7 @@ MOST_FILES = 200
 """Beyond this many, the least recently used go. The whole project compiles to a few dozen."""
 
 _SUFFIX = ".kernel"
+_OUR_FILE = re.compile(r".+-[0-9a-f]{32}\.(kernel|[0-9a-f]{8}\.part)")
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
 
 
@@ -151,12 +152,9 @@ def _write(path: Path, signature: Sequence[Any], result: Any) -> None:
 
 
 def _prune(folder: Path) -> None:
-    files = [path for path in folder.iterdir() if path.suffix in (_SUFFIX, ".part")]
+    files = [path for path in folder.iterdir() if _OUR_FILE.fullmatch(path.name)]
     for path in sorted(files, key=lambda path: path.stat().st_mtime)[:-MOST_FILES]:
         path.unlink(missing_ok=True)
-    # Version 0.1.0 left a folder for each state of its source.
-    for old in folder.parent.glob("tree-defense-" + "[0-9a-f]" * 8):
-        shutil.rmtree(old, ignore_errors=True)
 
 
 def _name_symbols_uniquely() -> None:

@@ -9,13 +9,16 @@ import enum
 import hashlib
 import opcode
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import imputils
+from numba.core.typing import templates
 from numba.extending import is_jitted
 
 COMPILED_WITH = "_compiled_with"
@@ -24,6 +27,7 @@ COMPILED_WITH = "_compiled_with"
 # Their versions are part of the cache's key, so a name is enough.
 _LIBRARIES = {"llvmlite", "numba", "numpy"}
 _LIBRARIES |= {"builtins", "cmath", "math", "operator", "_operator", "typing"}
+_CALLED_WITHOUT_NAME = {"builtins", "_operator"}  # by syntax, as `if x` calls `bool`
 _PLAIN_TYPES = (
     types.Array,
     types.Boolean,
@@ -46,7 +50,7 @@ class UntraceableError(Exception):
 def fingerprint(kernel: Callable[..., Any], signature: Sequence[Any]) -> str:
     """The digest of a kernel as compiled for some numba types. Raises `UntraceableError`."""
     trace = _Trace()
-    return _digest([trace.value(kernel), *map(trace.argument, signature)])
+    return _digest([trace.value(kernel), *map(trace.argument, signature), *trace.extensions()])
 
 
 class _Trace:
@@ -54,6 +58,32 @@ class _Trace:
 
     def __init__(self) -> None:
         self._digests: dict[FunctionType, str] = {}
+        self._names: set[str] = set()
+        self._modules: set[ModuleType] = set()
+
+    def extensions(self) -> Iterator[str]:
+        """What users have taught numba, by `@overload` and the like, of all traced so far."""
+        left = _extensions()
+        while used := [pair for pair in left if self._may_use(pair[0])]:
+            left = [pair for pair in left if not self._may_use(pair[0])]
+            for subject, function in used:
+                path = Path(function.__code__.co_filename)
+                if path.is_file() and {"site-packages", "dist-packages"} & {*path.parts}:
+                    version = f"{function.__qualname__}{path}{path.stat().st_mtime}"
+                else:
+                    version = self._function(function, False)
+                yield f"{getattr(subject, '__name__', subject)}{version}"
+
+    def _may_use(self, subject: Any) -> bool:
+        """Whether the traced code could call this function, or take the attribute of this name."""
+        if isinstance(subject, FunctionType) and not _is_from_library(subject):
+            return subject in self._digests and not hasattr(subject, COMPILED_WITH)
+        held = (vars(module).get(name) for module in self._modules for name in self._names)
+        return (
+            getattr(subject, "__module__", None) in _CALLED_WITHOUT_NAME
+            or getattr(subject, "__name__", str(subject)) in self._names
+            or any(value is subject for value in held)
+        )
 
     def argument(self, kind: Any) -> str:
         if isinstance(kind, types.BaseTuple):
@@ -65,6 +95,10 @@ class _Trace:
 
     def value(self, value: Any, compiled: bool = True) -> str:
         """`compiled` is false within an intrinsic, whose Python runs in the compiler."""
+        if isinstance(value, ModuleType):
+            self._modules.add(value)
+        elif isinstance(value, np.ufunc) or _name_in_library(value):
+            self._names.add(value.__name__)
         if isinstance(value, enum.Enum):
             return f"{self.value(type(value))}.{value.name}"
         if isinstance(value, int | float | complex | str | bytes | np.dtype | np.ufunc | None):
@@ -100,6 +134,7 @@ class _Trace:
         # The name stands for the function in its own recursive calls.
         name = self._digests[function] = f"{function.__module__}.{function.__qualname__}"
         instructions, loaded, names = _read(function.__code__, function.__doc__)
+        self._names |= names
         used = (
             function.__defaults__,
             tuple((function.__kwdefaults__ or {}).items()),
@@ -111,6 +146,22 @@ class _Trace:
         if _first_digests.setdefault(function, digest) != digest:
             raise UntraceableError(f"something that {name} uses has changed during this run")
         return digest
+
+
+def _extensions() -> list[tuple[Any, FunctionType]]:
+    """Each function or attribute name that numba was taught from outside, and what defines it."""
+    typing, lowering = templates.builtin_registry, imputils.builtin_registry
+    pairs = [
+        (getattr(template, "_attr", template.key), template._overload_func)
+        for template in (*typing.functions, *typing.attributes)
+        if hasattr(template, "_overload_func")
+    ]
+    pairs += [(subject, code) for code, subject, _ in (*lowering.functions, *lowering.getattrs)]
+    return [(s, f) for s, f in pairs if isinstance(f, FunctionType) and not _is_from_library(f)]
+
+
+def _is_from_library(function: FunctionType) -> bool:
+    return str(function.__module__).partition(".")[0] in _LIBRARIES
 
 
 @cache
