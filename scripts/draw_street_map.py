@@ -1,6 +1,6 @@
 """Draw what becomes of an OSMnx street map, for docs/maps.md.
 
-Usage: python scripts/draw_street_map.py MAP.graphml ROOT PERIMETER_METRES OUT.png
+Usage: python scripts/draw_street_map.py MAP.graphml ROOT PERIMETER_METRES OUT.png [--overwrite]
 """
 
 import math
@@ -10,7 +10,8 @@ import networkx as nx
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from tree_defense_gym import Scenario
+from tree_defense_gym import InputError, Scenario
+from tree_defense_gym.files.store import refuse_overwrite
 
 
 def draw(path: str, root: str, perimeter: float) -> Figure:
@@ -49,5 +50,9 @@ def draw(path: str, root: str, perimeter: float) -> Figure:
 
 
 if __name__ == "__main__":
-    source, start, metres, out = sys.argv[1:]
+    source, start, metres, out, *flags = sys.argv[1:]
+    try:
+        refuse_overwrite(out, flags == ["--overwrite"])
+    except InputError as error:
+        sys.exit(str(error))
     draw(source, start, float(metres)).savefig(out, dpi=110)

@@ -1,5 +1,6 @@
 """One writer at a time in an output folder."""
 
+import errno
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,9 +9,10 @@ from pathlib import Path
 import filelock
 
 from tree_defense_gym.errors import InputError, InputWarning
-from tree_defense_gym.files.store import PathLike
+from tree_defense_gym.files.store import PathLike, contents, file_errors, is_draft
 
 LOCK_FILE = ".lock"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -25,21 +27,23 @@ def claim(folder: PathLike) -> Iterator[Path]:
         InputError: The folder is claimed already, even by this process, or cannot be written.
     """
     path = Path(folder)
-    if path.is_file():
-        raise InputError(f"{path} exists already and is a file; give the name of a folder")
-    lock = filelock.FileLock(path / LOCK_FILE)
-    try:
+    with file_errors("write", path):
+        if path.is_file():
+            raise InputError(f"{path} exists already and is a file; give the name of a folder")
         path.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(
-            f"another run is writing to {path}; wait for it to end, or choose another --out"
-        ) from None
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another --out") from None
-    except NotImplementedError:
-        message = f"the file system of {path} has no locks; start only one run in that folder"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        contents(path)  # a claimant must be able to see what it might replace
+        lock = filelock.FileLock(path / LOCK_FILE)
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(
+                f"another run is writing to {path}; wait for it to end, or choose another --out"
+            ) from None
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
+            message = f"the file system of {path} has no locks; start only one run in that folder"
+            warnings.warn(message, InputWarning, stacklevel=3)
     try:
         yield path
     finally:
@@ -49,6 +53,7 @@ def claim(folder: PathLike) -> Iterator[Path]:
 def is_unused(folder: PathLike) -> bool:
     """Whether a folder is missing, or holds only its lock and drafts that a killed run left."""
     path = Path(folder)
-    if not path.is_dir():
-        return not path.exists()
-    return all(each.name == LOCK_FILE or each.match(".*.part") for each in path.iterdir())
+    with file_errors("write", path):
+        if not path.is_dir():
+            return not path.exists()
+    return all(each.name == LOCK_FILE or is_draft(each) for each in contents(path))

@@ -14,6 +14,7 @@ from tree_defense_gym import InputError
 from tree_defense_gym.compiled import Array
 from tree_defense_gym.files.store import (
     PathLike,
+    file_errors,
     read_document,
     refuse_overwrite,
     to_json,
@@ -25,6 +26,10 @@ AGENT_VERSION = 2
 """Version 2 added `architecture` and `rows`. An agent without them is still written as 1."""
 
 
+class DamagedError(InputError):
+    """A file could be read, and its bytes are not what was written."""
+
+
 def write_arrays(path: Path, arrays: Mapping[str, Array], header: Any = None) -> None:
     """Replace a file of arrays and a JSON header."""
     contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
@@ -34,16 +39,18 @@ def write_arrays(path: Path, arrays: Mapping[str, Array], header: Any = None) ->
 
 def read_arrays(path: Path) -> tuple[dict[str, Array], Any]:
     """Read what `write_arrays` wrote."""
-    if not path.is_file():
-        raise InputError(f"{path} is missing; restore it from a copy or train again")
-    try:
-        with safetensors.safe_open(path, "numpy") as file:
-            header = json.loads((file.metadata() or {}).get("header", "null"))
-            return {name: file.get_tensor(name) for name in file.keys()}, header  # noqa: SIM118
-    except (safetensors.SafetensorError, OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"{path} is truncated or damaged ({error}); restore it from a copy or train again"
-        ) from None
+    with file_errors("read", path):
+        if not path.is_file():
+            raise InputError(f"{path} is missing; restore it from a copy or train again")
+        path.open("rb").close()  # safetensors does not say why it cannot open a file
+        try:
+            with safetensors.safe_open(path, "numpy") as file:
+                header = json.loads((file.metadata() or {}).get("header", "null"))
+                return {name: file.get_tensor(name) for name in file.keys()}, header  # noqa: SIM118
+        except (safetensors.SafetensorError, ValueError, TypeError) as error:
+            raise DamagedError(
+                f"{path} is truncated or damaged ({error}); restore it from a copy or train again"
+            ) from None
 
 
 def write_network(
@@ -64,7 +71,9 @@ def write_network(
 def read_network(folder: PathLike, role: str) -> tuple[Layers, dict[str, Any]]:
     """Read what `write_network` wrote for a "defender" or an "adversary"."""
     weights, document = Path(folder) / "agent.safetensors", Path(folder) / "agent.json"
-    if not document.is_file():
+    with file_errors("read", folder):
+        is_agent = document.is_file()
+    if not is_agent:
         raise InputError(
             f"{folder} is not a saved agent: give the folder that holds agent.json. "
             "For a model saved by SB3, load it yourself and pass it to make_policy"

@@ -145,13 +145,13 @@ def figures(
                 seed=seed,
             )
         drawn.append(draw.measured_figure(results))
-        write_document(paths[4], "speeds", 1, {"results": results}, overwrite=True)
+        write_document(paths[4], "speeds", 1, {"results": results}, overwrite=overwrite)
         with progress_bar("certifying") as show:
             workers = machines.workers()
             brackets = proof_figure.measure_brackets(scenario, certify_seconds, workers, show)
         drawn.append(proof_figure.proof_figure(scenario, brackets))
     for path, figure in zip(paths, drawn, strict=False):
-        write_atomically(path, render(figure, "png"), overwrite=True)
+        write_atomically(path, render(figure, "png"), overwrite=overwrite)
     if as_json:
         print_json({"files": [str(path) for path in paths]})
     else:

@@ -60,14 +60,15 @@ def train(
 ) -> None:
     """Train a defender, or an adversary, into a run folder."""
     from tree_defense_agents.training.repeats import train_seeds
-    from tree_defense_agents.training.run import read_config
+    from tree_defense_agents.training.run import has_begun, read_config
+    from tree_defense_gym.files.store import contents
 
     if resume and out is None:
         raise refuse("--resume needs --out, the folder of the run to go on with")
     folder, base = out or Path("runs") / time.strftime("%Y%m%d-%H%M%S"), {}
     if resume:
-        begun = sorted(folder.glob("seed-*/run.json"))
-        stored = min((read_config(p.parent) for p in begun), key=lambda c: c.seed, default=None)
+        begun = [path for path in contents(folder) if path.match("seed-*") and has_begun(path)]
+        stored = min(map(read_config, begun), key=lambda c: c.seed, default=None)
         if stored and seeds is None:
             raise refuse(f"{folder} holds several seeds; repeat --seeds to resume them")
         base = (stored or read_config(folder)).to_dict()

@@ -3,26 +3,47 @@
 import json
 import math
 import os
+import re
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from tree_defense_gym.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 
+@contextmanager
+def file_errors(verb: str, path: PathLike) -> Iterator[None]:
+    """Turn a refusal of the file system into an `InputError`. Even `exists()` can meet one."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot {verb} {path}: {error.strerror or error}") from None
+
+
 def refuse_overwrite(path: PathLike, overwrite: bool = False) -> None:
     """Raise if writing to `path` would replace something unasked, or could not work."""
     path = Path(path)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; give the name of a file")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists already; choose another name, or pass --overwrite")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"cannot write {path}: {folder} is not a writable folder")
+    with file_errors("write", path):
+        if path.exists() and not path.is_file():
+            kind = "a folder" if path.is_dir() else "a device, pipe or socket"
+            raise InputError(f"{path} is {kind}; give the name of a file")
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(f"{path} exists already; choose another name, or pass --overwrite")
+    check_writable(path.parent)
+
+
+def check_writable(folder: Path) -> None:
+    """Raise unless files can be put into this folder, once it is made if need be."""
+    with file_errors("write", folder):
+        nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+            raise InputError(f"cannot write in {folder}: {nearest} is not a writable folder")
 
 
 def write_atomically(path: PathLike, content: bytes | str, *, overwrite: bool = False) -> None:
@@ -30,18 +51,41 @@ def write_atomically(path: PathLike, content: bytes | str, *, overwrite: bool = 
     path = Path(path)
     refuse_overwrite(path, overwrite)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
+    with file_errors("write", path):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            if not overwrite:
+                # Unlike a rename, a link spares a file that has appeared meanwhile.
+                with suppress(OSError):
+                    return path.hardlink_to(draft)
+                refuse_overwrite(path)  # or else this file system has no links
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def is_draft(path: Path) -> bool:
+    """Whether this is a file that `write_atomically` began and has not finished."""
+    return bool(re.fullmatch(r"\.[0-9a-f]{32}\.part", path.name))
+
+
+def contents(folder: Path) -> list[Path]:
+    """What a folder holds, by name. Unlike `glob`, it raises if it may not look."""
+    with file_errors("read", folder):
+        return sorted(folder.iterdir()) if folder.is_dir() else []
+
+
+def without_numpy(data: Any) -> Any:
+    """The same data, with Python's own numbers and lists in place of numpy's."""
+    if isinstance(data, Mapping):
+        return {key: without_numpy(value) for key, value in data.items()}
+    if type(data) in (list, tuple):
+        return type(data)(map(without_numpy, data))
+    return data.tolist() if isinstance(data, np.generic | np.ndarray) else data
 
 
 def to_json(data: Any) -> str:
@@ -59,10 +103,10 @@ def write_document(
 
 def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
     """Read what `write_document` wrote, at `version` or an earlier one."""
+    with file_errors("read", path):
+        content = Path(path).read_bytes()
     try:
-        document = json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is truncated or damaged ({error}); restore it from a copy or make it again"
@@ -89,6 +133,8 @@ def check_format(path: PathLike, document: Any, kind: str, version: int) -> None
 
 
 def _finite(data: Any) -> Any:
+    if isinstance(data, np.generic | np.ndarray):
+        data = data.tolist()
     if isinstance(data, Mapping):
         return {key: _finite(value) for key, value in data.items()}
     if isinstance(data, list | tuple):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from fractions import Fraction
 from typing import Any
 
 from tree_defense_agents.agent import Agent
@@ -12,6 +13,7 @@ from tree_defense_agents.training.mixture import Mixture, Task, checked_parts, d
 from tree_defense_gym import InputError, Scenario, make_policy
 from tree_defense_gym.arrivals import ArrivalsLike, describe_arrivals, make_arrivals
 from tree_defense_gym.errors import real, unknown, whole
+from tree_defense_gym.files.store import without_numpy
 from tree_defense_gym.limits import MAX_SEED, MAX_TIME
 from tree_defense_gym.view import checked_rows, observation_size
 
@@ -71,10 +73,11 @@ class TrainConfig:
     """Scenarios to draw from, as docs/training.md describes."""
 
     def __post_init__(self) -> None:
+        settle = vars(self).update
+        settle(without_numpy(vars(self)))
         for name, (kind, wanted) in _KINDS.items():
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
-        settle = vars(self).update
         settle(start=os.fspath(self.start), mixture=checked_parts(self.mixture))
         if self.start and not (self.observation and self.hidden):
             agent = self.first_agent()
@@ -105,7 +108,10 @@ class TrainConfig:
             hidden=tuple(whole("a hidden width", n, 1, 8_192) for n in widths),
             interval=whole("interval", self.interval, 0, 10**12) or usual.interval,
             validation_episodes=whole("validation_episodes", self.validation_episodes, 1, 10**5),
-            hyperparameters={**usual.hyperparameters, **self.hyperparameters},
+            hyperparameters={
+                name: float(value) if isinstance(value, Fraction) else value
+                for name, value in {**usual.hyperparameters, **self.hyperparameters}.items()
+            },
         )
         self._check_choices_agree()
         if self.observation == "intruders":
@@ -159,7 +165,8 @@ class TrainConfig:
             "hidden": list(self.hidden),
             "mixture": list(map(describe_part, self.mixture)),
         }
-        return {k: v for k, v in data.items() if v or k not in ("rows", "start", "mixture")}
+        unused = [name for name in ("rows", "start", "mixture") if not data[name]]
+        return {name: without_numpy(value) for name, value in data.items() if name not in unused}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "TrainConfig":

@@ -1,5 +1,7 @@
 """What the training loop asks of a learner, and what learners share."""
 
+import random
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, cached_property, partial
@@ -20,6 +22,8 @@ from tree_defense_gym.optimum import DEFAULT_BUDGET
 Arrays = dict[str, Array]
 Log = Callable[[Mapping[str, float], int], None]
 """Takes scalars by their TensorBoard names, and the step that they belong to."""
+
+_GENERATORS = threading.RLock()
 
 
 class Learner(Protocol):
@@ -93,6 +97,22 @@ class Validation:
             best = solve(task.scenario, episode)
             cases.append(_Case(task.scenario, episode, best.captured, best.upper_bound))
         return cases
+
+
+@contextmanager
+def own_generators(on_wait: Callable[[], None]) -> Iterator[None]:
+    """Borrow the process's random generators, which SB3 and torch draw from, one run at a time."""
+    if _GENERATORS.acquire(blocking=False):
+        _GENERATORS.release()
+    else:
+        on_wait()
+    with _GENERATORS, torch.random.fork_rng(devices=[]):
+        pythons, numpys = random.getstate(), np.random.get_state()
+        try:
+            yield
+        finally:
+            random.setstate(pythons)
+            np.random.set_state(numpys)
 
 
 @contextmanager

@@ -3,17 +3,31 @@
 import platform
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from tree_defense_agents.extras import needs_extra
 from tree_defense_agents.locks import claim, is_unused
-from tree_defense_agents.training.checkpoints import restore_checkpoint, save_checkpoint
+from tree_defense_agents.storage import read_network
+from tree_defense_agents.training.checkpoints import (
+    list_checkpoints,
+    restore_checkpoint,
+    save_checkpoint,
+)
 from tree_defense_agents.training.config import TrainConfig
-from tree_defense_agents.training.curve import Curve, CurvePoint, read_curve, write_curve
+from tree_defense_agents.training.curve import Curve, CurvePoint, as_point, read_curve, write_curve
 from tree_defense_gym import InputError
-from tree_defense_gym.files.store import PathLike, read_document, write_document
+from tree_defense_gym.files.store import (
+    PathLike,
+    check_writable,
+    contents,
+    file_errors,
+    is_draft,
+    read_document,
+    write_document,
+)
 from tree_defense_gym.interrupts import plain_interrupts
 
 if TYPE_CHECKING:
@@ -47,7 +61,8 @@ def train(
     """Train into the folder `out`, and return the learning curve.
 
     The folder's agent is the checkpoint that did best on validation episodes. A run that starts
-    from a saved agent counts that agent as its first checkpoint.
+    from a saved agent counts that agent as its first checkpoint. Calls from several threads take
+    turns, since they would share the process's random generators.
 
     Args:
         config: What to train, and how.
@@ -61,19 +76,21 @@ def train(
     check_folder(Path(out), config, resume)
     say("loading torch")
     with needs_extra("train"):
-        from tree_defense_agents.training.learner import one_thread
-    with plain_interrupts(), one_thread():
+        from tree_defense_agents.training.learner import one_thread, own_generators
+    turn = own_generators(lambda: say("waiting for a run in another thread"))
+    with plain_interrupts(), turn, one_thread():
         learner = _learner(config)
-        if config.start and not any(Path(out).glob("checkpoints/step-*")):
+        if config.start and not list_checkpoints(Path(out)):
             _adopt(learner, config)
         with claim(out) as folder:
             check_folder(folder, config, resume)  # another run may have been here meanwhile
-            for draft in [*folder.glob(".*.part"), *folder.glob("checkpoints/.*.part")]:
+            kept = _kept_agent(folder, config)
+            for draft in filter(is_draft, contents(folder) + contents(folder / "checkpoints")):
                 draft.unlink()
             if curve := restore_checkpoint(folder, learner):
                 write_curve(folder, curve)
             _describe(folder, config, command)
-            _learn(folder, config, learner, curve, progress or (lambda *_: None), say)
+            _learn(folder, config, learner, curve, kept, progress or (lambda *_: None), say)
     return curve
 
 
@@ -82,6 +99,7 @@ def _learn(
     config: TrainConfig,
     learner: "Learner",
     curve: Curve,
+    kept: CurvePoint | None,
     progress: Progress,
     say: Callable[[str], None],
 ) -> None:
@@ -92,7 +110,9 @@ def _learn(
         time.sleep(1.01 - time.time() % 1)
     # Events after the checkpoint belong to the interval that was lost.
     first_step = learner.steps + 1 if curve else 0
-    with SummaryWriter(str(folder / "tensorboard"), purge_step=first_step) as board:
+    with file_errors("write", folder / "tensorboard"):
+        board = SummaryWriter(str(folder / "tensorboard"), purge_step=first_step)
+    with board:
 
         def log(scalars: Mapping[str, float], steps: int) -> None:
             for name, value in scalars.items():
@@ -112,25 +132,39 @@ def _learn(
             point = {"steps": learner.steps, "seconds": round(seconds, 2), **figures}
             curve.append(cast(CurvePoint, point))
             # The agent goes first: a kill after it then repeats an interval and loses nothing.
-            if _is_best(list(map(learner.score, curve)), bool(config.start)):
+            if kept is None or _beats(learner, curve[-1], kept):
                 training = {"config": config.to_dict(), "steps": learner.steps, **figures}
                 learner.save_agent(folder, training)
+                kept = curve[-1]
             save_checkpoint(folder, learner, curve)
             write_curve(folder, curve)
             log({name.replace("_", "/", 1): x for name, x in figures.items()}, learner.steps)
             board.flush()
 
 
-def _is_best(scores: list[float], from_saved_agent: bool) -> bool:
-    """Whether to keep the last checkpoint. It wins ties, but not with the agent it started from."""
-    if from_saved_agent and len(scores) > 1 and scores[-1] >= scores[0]:
-        return False
-    return scores[-1] <= min(scores)
+def _beats(learner: "Learner", new: CurvePoint, kept: CurvePoint) -> bool:
+    """Whether to replace the agent. The later wins ties, but not with the one it started from."""
+    ours, theirs = learner.score(new), learner.score(kept)
+    return ours <= theirs if kept["steps"] else ours < theirs
+
+
+def _kept_agent(folder: Path, config: TrainConfig) -> CurvePoint | None:
+    """How the folder's agent did. The curve cannot say: the agent may outlive its checkpoint."""
+    if not (folder / "agent.json").exists():
+        return None
+    saved = read_network(folder, "adversary" if config.adversary else "defender")[1]
+    with suppress(LookupError, TypeError, ValueError):
+        training = saved["training"]
+        if not _difference(training["config"], config):
+            figures = {name: x for name, x in training.items() if name.startswith("validation_")}
+            return as_point({"steps": training["steps"], **figures})
+    raise InputError(f"the agent in {folder} is not from this run; move it away, then --resume")
 
 
 def has_begun(folder: Path) -> bool:
     """Whether a folder holds a run that can be resumed."""
-    return (folder / "run.json").is_file()
+    with file_errors("read", folder):
+        return (folder / "run.json").is_file()
 
 
 def read_config(out: PathLike) -> TrainConfig:
@@ -176,15 +210,22 @@ def _stored_config(folder: Path) -> dict[str, Any]:
 def check_folder(folder: Path, config: TrainConfig, resume: bool) -> None:
     """Raise unless a run with this config can start, or resume, in the folder."""
     if resume:
-        stored, wanted = _stored_config(folder), config.to_dict()
-        for name in wanted | stored:
-            if name != "steps" and stored.get(name) != wanted.get(name):
-                raise InputError(
-                    f"the run in {folder} has another {name}; only steps may change on --resume"
-                )
+        if name := _difference(_stored_config(folder), config):
+            raise InputError(
+                f"the run in {folder} has another {name}; only steps may change on --resume"
+            )
+        for part in ("checkpoints", "tensorboard"):
+            check_writable(folder / part)
     elif not is_unused(folder):
         or_resume = ", or pass --resume" * has_begun(folder)
         raise InputError(f"{folder} exists already; choose another --out{or_resume}")
+
+
+def _difference(stored: dict[str, Any], config: TrainConfig) -> str | None:
+    """A setting other than `steps` in which a stored config departs from this one."""
+    wanted = config.to_dict()
+    names = (name for name in wanted | stored if name != "steps")
+    return next((name for name in names if stored.get(name) != wanted.get(name)), None)
 
 
 def _describe(folder: Path, config: TrainConfig, command: str | None) -> None:
