@@ -214,11 +214,11 @@ def check_folder(folder: Path, config: TrainConfig, resume: bool) -> None:
             raise InputError(
                 f"the run in {folder} has another {name}; only steps may change on --resume"
             )
-        for part in ("checkpoints", "tensorboard"):
-            check_writable(folder / part)
     elif not is_unused(folder):
         or_resume = ", or pass --resume" * has_begun(folder)
         raise InputError(f"{folder} exists already; choose another --out{or_resume}")
+    for place in (folder, folder / "checkpoints", folder / "tensorboard"):
+        check_writable(place)
 
 
 def _difference(stored: dict[str, Any], config: TrainConfig) -> str | None:
