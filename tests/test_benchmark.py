@@ -2,6 +2,7 @@ import csv
 import json
 import math
 import shutil
+import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 from helpers import DATA, SAP_BREAKER, Script, strict_json
 from tree_defense_agents import (
+    Agent,
     Results,
     Row,
     Suite,
@@ -21,13 +23,24 @@ from tree_defense_agents import (
 )
 from tree_defense_agents.benchmarking import episodes as playing
 from tree_defense_agents.benchmarking import verdicts, wording
+from tree_defense_agents.benchmarking.identity import identity
+from tree_defense_agents.benchmarking.results import write_results
 from tree_defense_agents.locks import claim
 from tree_defense_agents.seeds import Split, draw_episodes
 from tree_defense_baselines import certify, shield
 from tree_defense_baselines.greedy import Greedy
-from tree_defense_gym import InputError, Scenario, Schedule, ratio, rollout, solve_offline
+from tree_defense_gym import (
+    InputError,
+    Scenario,
+    Schedule,
+    make_policy,
+    ratio,
+    rollout,
+    solve_offline,
+)
 from tree_defense_gym.arrivals import Poisson
 from tree_defense_gym.files.store import to_json
+from tree_defense_gym.policy import policy_names
 
 
 def test_rows_are_sums_over_common_episodes():
@@ -131,6 +144,98 @@ def test_a_suite_goes_on_from_its_finished_cells(tmp_path):
     )
     with pytest.raises(InputError, match="differs in episodes"):
         run_suite(Suite(**vars(suite) | {"episodes": 5}), tmp_path / "stopped")
+
+
+def small_suite(policy, folder):
+    suite = Suite(["TreeDefense-v0"], ["waves"], {"mine": policy}, 2, attack_evaluations=20)
+    return run_suite(suite, folder)
+
+
+def always(action):
+    return lambda observation: action
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("replan", "replan:width=1,discount=0.01"),
+        ("shield:policy=replan", "shield:policy=replan:width=1,discount=0.01"),
+        (always(0), always(2)),
+        (lambda observation: 0, lambda observation: 2),
+    ],
+)
+def test_a_suite_reuses_cells_only_for_the_same_policy(first, second, tmp_path):
+    def cells():
+        return {path: path.stat().st_ino for path in tmp_path.glob("a/cells/*")}
+
+    first = make_policy(first)
+    before, stored = small_suite(first, tmp_path / "a"), cells()
+    assert (small_suite(first, tmp_path / "a"), cells(), len(stored)) == (before, stored, 2)
+    after = small_suite(second, tmp_path / "a")
+    assert after == small_suite(second, tmp_path / "b")
+    assert after["rows"][0]["captured"] != before["rows"][0]["captured"]
+    assert to_json(load_suite(tmp_path / "a" / "earlier-1")["rows"]) == to_json(before["rows"])
+
+
+WEIGHTS = np.zeros(1, int)
+
+
+def test_a_policy_is_known_by_what_it_reads_and_not_by_its_past(monkeypatch):
+    for name in policy_names():
+        used, fresh = (make_policy("shield:policy=sap" if name == "shield" else name) for _ in "ab")
+        rollout(Scenario(), used, SAP_BREAKER)
+        assert identity(used, Scenario()) == identity(fresh, Scenario()) is not None, name
+    layers = make_policy("general").layers
+    agents = (Agent(layers, "intruders", architecture="messages", rows=n) for n in (4, 8))
+    assert len({identity(agent, Scenario()) for agent in agents}) == 2
+    reader = make_policy(lambda observation: WEIGHTS[0])
+    before = identity(reader, Scenario())
+    monkeypatch.setitem(globals(), "WEIGHTS", WEIGHTS + 1)
+    assert before != identity(reader, Scenario())
+
+
+def test_a_policy_that_cannot_be_known_plays_again(tmp_path):
+    def locked(action):
+        lock = threading.Lock()
+        return lambda observation: action + lock.locked()
+
+    small_suite(locked(0), tmp_path / "a")
+    again = small_suite(locked(2), tmp_path / "a")
+    assert again["rows"] == small_suite(always(2), tmp_path / "b")["rows"]
+    assert "mine could not be told" in again["notes"][0]
+
+
+def test_a_released_suites_cells_are_reused_only_if_the_class_says_all(tmp_path):
+    shielded = shutil.copytree(DATA / "v2" / "suite", tmp_path / "shielded")
+    plan = {k: v for k, v in load_suite(shielded)["plan"].items() if k != "release"}
+    run_suite(Suite(**plan | {"policies": ["sap"]}), shielded)
+    assert len(list(shielded.glob("cells/*"))) == 3
+    # A released version left the cells of every `replan` under one name.
+    small_suite("replan:width=1,discount=0.01", tmp_path / "a")
+    (cell,) = tmp_path.glob("a/cells/*.waves.*")
+    cell.rename(cell.with_name("TreeDefense-v0.waves.json"))
+    assert small_suite("replan", tmp_path / "a") == small_suite("replan", tmp_path / "b")
+
+
+def test_only_our_own_files_are_removed_or_replaced(tmp_path):
+    results = benchmark(policies=["sap", "sweep", "cass"], episodes=2, attack_evaluations=20)
+    save_results(results, tmp_path)
+    theirs = [tmp_path / "worst" / name for name in ("2026-notes.csv", "2-sweep.csv")]
+    for path in theirs:
+        path.write_text("time,leaf,count\n1,1,1\n")
+    save_results(results | {"rows": results["rows"][:1]}, tmp_path, overwrite=True)
+    assert set(tmp_path.glob("worst/*")) == {*theirs, tmp_path / "worst" / "1-sap.csv"}
+    with pytest.raises(InputError, match=r"2-sweep\.csv exists already"):
+        save_results(results, tmp_path, overwrite=True)
+    assert {path.read_text() for path in theirs} == {"time,leaf,count\n1,1,1\n"}
+    small_suite("sap", tmp_path / "suite.csv")
+    for name in ("results.json", "results.csv", "report.html", "suite.csv"):
+        (tmp_path / "other" / name).mkdir(parents=True)
+        folder = tmp_path / name if name == "suite.csv" else tmp_path / "other" / name
+        (folder / name).write_text("mine")
+        with pytest.raises(InputError, match="never replaced"):
+            small_suite("sap", folder) if "suite" in name else write_results(results, folder)
+        assert (folder / name).read_text() == "mine"
 
 
 def test_a_suite_begun_with_fewer_built_in_policies_goes_on(tmp_path):

@@ -2,6 +2,9 @@
 
 import copy
 import pickle
+import re
+from contextlib import closing
+from types import SimpleNamespace
 
 import cloudpickle
 import gymnasium as gym
@@ -18,9 +21,11 @@ from gymnasium.wrappers import (
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
-from helpers import episode
+from helpers import ROOT, episode
+from tree_defense_agents import benchmark, load_results, save_results
+from tree_defense_agents.benchmarking.identity import identity
 from tree_defense_agents.vec_env import TreeDefenseVecEnv
 from tree_defense_baselines import attack
 from tree_defense_gym import InputError, Scenario, make_policy, rollout
@@ -81,6 +86,25 @@ def clipped(env):
     return TransformObservation(env, lambda values: values.clip(-5, 5), env.observation_space)
 
 
+class Mirrored(gym.Wrapper):
+    def step(self, action):
+        return self.env.step([0, 1, 3, 2][action])
+
+
+class MirroredInRewards(gym.RewardWrapper):
+    step = Mirrored.step
+
+
+class Late(gym.Wrapper):
+    def reset(self, **options):
+        self.held = 2
+        return self.env.reset(**options)
+
+    def step(self, action):
+        action, self.held = self.held, int(action)
+        return self.env.step(action)
+
+
 ENVS = {
     "VecNormalize": (PPO, lambda: VecNormalize(one(Monitor(plain())), clip_obs=3)),
     "Gymnasium's": (PPO, lambda: clipped(NormalizeObservation(NormalizeReward(plain())))),
@@ -111,6 +135,13 @@ def test_a_model_plays_as_in_its_own_env_and_is_refused_without_it(name, tmp_pat
     with pytest.raises(InputError, match=r"make_policy\(model, env="):
         places(reloaded)
     assert places(make_policy(reloaded, env=model.get_env())) == first
+
+
+@pytest.mark.parametrize("wrapper", [Mirrored, MirroredInRewards, Late])
+def test_a_wrapper_that_changes_actions_in_its_step_is_played(wrapper):
+    model = trained(wrapper(plain()))
+    assert places(model) == places(model) == places_in_own_env(model) != places(model.policy)
+    assert make_policy(model).scored_without == []
 
 
 @pytest.mark.parametrize("rows", [3, 10])
@@ -158,13 +189,96 @@ class ShowsReward(gym.Wrapper):
         return observation + np.float32(reward), reward, *rest
 
 
-@pytest.mark.parametrize(("wrapper", "words"), [(Twice, "repeats"), (ShowsReward, "rewards")])
+class RestsOnLaurels(gym.Wrapper):
+    reward = 0
+
+    def step(self, action):
+        outcome = self.env.step(0 if self.reward > 0 else action)
+        self.reward = outcome[1]
+        return outcome
+
+
+class Slips(gym.Wrapper):
+    def step(self, action):
+        return self.env.step(self.np_random.integers(4))
+
+
+@pytest.mark.parametrize(
+    ("wrapper", "words"),
+    [(Twice, "repeats"), (ShowsReward, "rewards"), (RestsOnLaurels, "rewards"), (Slips, "random")],
+)
 def test_a_wrapper_that_cannot_be_played_again_is_named(wrapper, words):
     model = PPO("MlpPolicy", wrapper(plain()))
     with pytest.warns(InputWarning, match=f"{wrapper.__name__}.*{words}.*scored without it"):
         make_policy(model)
     with pytest.raises(InputError, match=f"{wrapper.__name__}.*{words}"):
         make_policy(model, env=wrapper(plain()))
+
+
+def test_a_row_scored_without_a_wrapper_is_marked_everywhere(cli, tmp_path):
+    with pytest.warns(InputWarning):
+        policies = {"mine": make_policy(PPO("MlpPolicy", Twice(plain()))), "guard": "guard"}
+    results = benchmark(policies=policies, shield=True, episodes=2, horizon=9, attack_evaluations=0)
+    save_results(results, tmp_path)
+    assert [row["scored_without"] for row in load_results(tmp_path)["rows"]] == [["Twice"], []]
+    assert ",Twice," in (tmp_path / "results.csv").read_text()
+    for text in (cli("report ."), (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert ("shielded mine †" in text, "guard †" in text) == (True, False)
+        assert "† shielded mine was scored without Twice" in text
+
+
+def test_wrappers_in_another_process_are_named():
+    env = SubprocVecEnv([lambda: Monitor(Mirrored(plain()))], "fork")
+    model = PPO("MlpPolicy", env)
+    with closing(env), pytest.warns(InputWarning, match="Mirrored.*another process"):
+        assert make_policy(model).scored_without == ["Mirrored"]
+    with pytest.warns(InputWarning, match="closed"):
+        assert make_policy(model).scored_without
+
+
+def test_a_model_is_known_by_its_weights_wrappers_and_statistics(tmp_path):
+    def known(model, **options):
+        found = identity(make_policy(model, **options), SCENARIO)
+        assert found
+        return found
+
+    def wrapped(inner=Late):
+        return VecNormalize(VecFrameStack(one(inner(FrameStackObservation(plain(), 1))), 2))
+
+    model, twin = trained(wrapped()), trained(wrapped())
+    twin.policy.load_state_dict(model.policy.state_dict())
+    twin.env.obs_rms = copy.deepcopy(model.env.obs_rms)
+    policy = make_policy(model)
+    places(policy)
+    assert known(policy) == known(model) == known(twin)
+    seen = [known(model), known(model, deterministic=False)]
+    mirrored = wrapped(Mirrored)
+    mirrored.obs_rms = model.env.obs_rms
+    seen.append(known(model, env=mirrored))
+    model.env.obs_rms.mean += 1
+    seen.append(known(model))
+    model.policy.action_net.bias.data += 1
+    seen.append(known(model))
+    assert len(set(seen)) == 5
+
+
+@pytest.mark.parametrize("key", ["action_dist_inputs", "actions"])
+def test_the_manuals_lines_for_rllib(key):
+    class Module(torch.nn.Module):
+        def forward_inference(self, batch):
+            assert batch["obs"].shape == (1, 52)
+            scores = net(batch["obs"])
+            return {key: scores.argmax(1) if key == "actions" else scores}
+
+    model = trained(plain())
+    net = torch.nn.Sequential(model.policy.mlp_extractor.policy_net, model.policy.action_net)
+    page = (ROOT / "docs" / "policies.md").read_text(encoding="utf-8")
+    names = {"algorithm": SimpleNamespace(get_module=Module), "rollout": rollout}
+    names |= {"scenario": SCENARIO, "schedule": SCHEDULE}
+    exec(re.search(r"```py\n(.*?)```", page, re.S)[1], names)
+    assert places(names["rllib_policy"]) == places_in_own_env(model)
+    with pytest.raises(InputError, match="RLlib module"):
+        make_policy(Module())
 
 
 @pytest.mark.parametrize("algorithm", [PPO, DQN])

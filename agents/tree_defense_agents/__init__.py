@@ -7,12 +7,14 @@ from tree_defense_agents.benchmarking.schema import Results, Row, SuiteResults
 from tree_defense_agents.benchmarking.suite import load_suite, run_suite
 from tree_defense_agents.benchmarking.suite_plan import Suite
 from tree_defense_agents.learned_adversary import LearnedAdversary
+from tree_defense_agents.models.expert import Expert
 from tree_defense_agents.parallel import Workers
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.run import train
 
 __all__ = [
     "Agent",
+    "Expert",
     "LearnedAdversary",
     "Results",
     "Row",

@@ -1,8 +1,11 @@
 """A benchmark's results on disk."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from operator import itemgetter
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 from tree_defense_agents.benchmarking.schema import Results
@@ -19,13 +22,38 @@ from tree_defense_gym.files.store import (
 from tree_defense_gym.files.table import to_csv
 
 RESULTS_VERSION = 2
+# What shows, near its start, that a file of each name is one of ours.
+_MARKS = {
+    "results.json": rb'"format":\s*"tree-defense-results"',
+    "results.csv": rb"^policy,captured,optimum,optimum_upper,",
+    "report.html": rb"<title>Tree Defense benchmark</title>",
+    "suite.json": rb'"format":\s*"tree-defense-suite"',
+    "suite.csv": rb"^preset,arrivals,policy,captured,",
+}
 _FILES = ("results.json", "results.csv", "report.html")
 
 
 def check_results_folder(out: PathLike, overwrite: bool = False) -> None:
-    """Raise now, before the work, if saving would replace results unasked."""
-    for path in [*(Path(out) / name for name in _FILES), *_schedule_files(Path(out))]:
+    """Raise now, before the work, if saving would replace results unasked, or another's file."""
+    check_ours(Path(out), _FILES)
+    schedules = [p for part in ("worst", "failed") for p in Path(out).glob(f"{part}/[0-9]*-*.csv")]
+    for path in [*(Path(out) / name for name in _FILES), *schedules]:
         refuse_overwrite(path, overwrite)
+
+
+def check_ours(folder: Path, names: Iterable[str]) -> None:
+    """Raise if a file with one of these names is not one that we wrote."""
+    for path in (folder / name for name in names):
+        refuse_overwrite(path, overwrite=True)
+        try:
+            start = path.read_bytes()[:4096] if path.exists() else b""
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        if start and not re.search(_MARKS[path.name], start):
+            raise InputError(
+                f"{path} exists already and is not from a benchmark, so it is never replaced; "
+                "move it, or choose another --out"
+            )
 
 
 def save_results(results: Mapping[str, Any], out: PathLike, *, overwrite: bool = False) -> None:
@@ -43,26 +71,18 @@ def save_results(results: Mapping[str, Any], out: PathLike, *, overwrite: bool =
 
 
 def write_results(results: Mapping[str, Any], folder: Path) -> None:
-    """`save_results`, for a caller who has claimed and checked the folder."""
+    """`save_results`, for a caller who has claimed the folder and may replace its results."""
     from tree_defense_agents.benchmarking.report import render_report
 
-    scenario = Scenario.from_dict(results["scenario"])
+    check_ours(folder, _FILES)
+    # The earlier results go last, since they alone tell which schedules are ours.
+    for stale in _saved_schedules(folder):
+        stale.unlink()
     write_document(folder / "results.json", "results", RESULTS_VERSION, results, overwrite=True)
     write_atomically(folder / "results.csv", rows_to_csv(results), overwrite=True)
-    for stale in _schedule_files(folder):
-        stale.unlink()
-    schedules = {
-        _schedule_path(folder / "worst", number, row["policy"]): case.get("schedule")
-        for number, row in enumerate(results["rows"], 1)
-        if (case := worst_case(row))
-    } | {
-        _schedule_path(folder / "failed", number, failure["policy"]): failure["schedule"]
-        for number, failure in enumerate(results.get("failures", ()), 1)
-    }
-    for path, releases in schedules.items():
-        if releases is not None:
-            Schedule(releases).labelled(scenario).save(path, overwrite=True)
     write_atomically(folder / "report.html", render_report(results), overwrite=True)
+    for path, schedule in _schedules(results, folder, worst_case):
+        schedule.save(path)
 
 
 def load_results(path: PathLike) -> Results:
@@ -84,17 +104,35 @@ def rows_to_csv(results: Mapping[str, Any]) -> str:
         known = results.get("best_possible", {})
         known = known.get(row["preset"], {}) if "preset" in row else known
         ends = {f"best_possible_{end}": known.get(end) for end in ("lower", "upper")}
-        flat.append(_flat(row) | ends | {"partial": partial})
+        without = "; ".join(row.get("scored_without", ()))
+        flat.append(_flat(row) | ends | {"scored_without": without or None, "partial": partial})
     return to_csv([list(flat[0]), *(list(row.values()) for row in flat)])
 
 
-def _schedule_files(folder: Path) -> list[Path]:
-    return [path for part in ("worst", "failed") for path in folder.glob(f"{part}/[0-9]*-*.csv")]
+def _schedules(
+    results: Mapping[str, Any], folder: Path, case_of: Callable[[Any], Any]
+) -> Iterator[tuple[Path, Schedule]]:
+    """Where the schedule of each row's case, and of each failure, belongs."""
+    scenario = Scenario.from_dict(results["scenario"])
+    for part, entries in (("worst", results["rows"]), ("failed", results.get("failures", ()))):
+        for number, entry in enumerate(entries, 1):
+            case = case_of(entry) if part == "worst" else entry
+            if case and (releases := case.get("schedule")) is not None:
+                name = re.sub(r"[^\w-]+", "-", entry["policy"]).strip("-")[-60:]
+                yield folder / part / f"{number}-{name}.csv", Schedule(releases).labelled(scenario)
 
 
-def _schedule_path(folder: Path, number: int, policy: str) -> Path:
-    name = re.sub(r"[^\w-]+", "-", policy).strip("-")[-60:]
-    return folder / f"{number}-{name}.csv"
+def _saved_schedules(folder: Path) -> set[Path]:
+    """The files that still hold just what the folder's results put there."""
+    ours = set()
+    with suppress(InputError, LookupError, TypeError, ValueError), TemporaryDirectory() as scratch:
+        earlier, again = load_results(folder), Path(scratch) / "again.csv"
+        for case_of in (worst_case, itemgetter("attack")):  # version 1 always saved the attack's
+            for path, schedule in _schedules(earlier, folder, case_of):
+                schedule.save(again, overwrite=True)
+                if path.is_file() and path.read_bytes() == again.read_bytes():
+                    ours.add(path)
+    return ours
 
 
 def _flat(row: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What a benchmark and a suite return. These are plain dicts of JSON data; the types name the keys.
 
-Read from a file, an infinite ratio is the text "inf", which `float` understands. Files of
-version 1 lack the keys that are marked `NotRequired`.
+Read from a file, an infinite ratio is the text "inf", which `float` understands. Older files
+lack the keys that are marked `NotRequired`.
 """
 
 from typing import Any, Literal, NotRequired, TypedDict
@@ -55,6 +55,8 @@ class Row(Average):
     """One policy, on average and at its worst."""
 
     stochastic: bool
+    scored_without: NotRequired[list[str]]
+    """Wrappers of a model's training that could not be played. With them it may score otherwise."""
     worst_found: float | None
     """The highest ratio seen, in the attack or an episode; None without an attack."""
     worst_found_upper: float | None

@@ -1,6 +1,8 @@
 """Presets × arrival processes × policies, in cells that survive an interruption."""
 
 import hashlib
+import itertools
+import json
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -14,11 +16,12 @@ from tree_defense_agents.benchmarking.episodes import Runs, play_episodes
 from tree_defense_agents.benchmarking.failures import failure_of
 from tree_defense_agents.benchmarking.guarantees import Status, prove, shielded
 from tree_defense_agents.benchmarking.lineup import fitting, make_lineup
-from tree_defense_agents.benchmarking.results import rows_to_csv
+from tree_defense_agents.benchmarking.results import check_ours, rows_to_csv
 from tree_defense_agents.benchmarking.schema import BestPossible, Failure, SuiteResults, SuiteRow
 from tree_defense_agents.benchmarking.suite_plan import (
     SUITE_VERSION,
     Suite,
+    beyond_the_plan,
     policies_for,
     record_plan,
 )
@@ -32,11 +35,18 @@ from tree_defense_agents.training.run import train
 from tree_defense_gym import InputError, Policy, Scenario
 from tree_defense_gym.arrivals import make_arrivals
 from tree_defense_gym.envs.presets import PRESETS
-from tree_defense_gym.files.store import PathLike, read_document, write_atomically, write_document
+from tree_defense_gym.files.store import (
+    PathLike,
+    read_document,
+    to_json,
+    write_atomically,
+    write_document,
+)
 from tree_defense_gym.interrupts import Interrupted
 from tree_defense_gym.policy import PolicyError
 
 _HORIZON = 100.0
+_FILES = ("suite.json", "suite.csv")
 
 _Key = tuple[str, ...]
 """(preset, arrival process), or (preset, "attack", policy)."""
@@ -73,7 +83,13 @@ def load_suite(out: PathLike) -> SuiteResults:
 
 
 def write_suite(results: SuiteResults, folder: Path) -> None:
-    """Write `suite.json` and `suite.csv` into a claimed folder."""
+    """Write `suite.json` and `suite.csv` into a claimed folder. Other figures are moved aside."""
+    check_ours(folder, _FILES)
+    if _holds_other_results(folder, results):
+        names = (folder / f"earlier-{number}" for number in itertools.count(1))
+        (earlier := next(name for name in names if not name.exists())).mkdir()
+        for path in (folder / name for name in _FILES if (folder / name).exists()):
+            path.rename(earlier / path.name)
     write_document(folder / "suite.json", "suite", SUITE_VERSION, results, overwrite=True)
     write_atomically(folder / "suite.csv", rows_to_csv(results), overwrite=True)
 
@@ -89,6 +105,7 @@ def fill_suite(
     workers, status = workers or Workers(), status or (lambda text, share: None)
     lineup = make_lineup(policies_for(folder, suite))
     plan = record_plan(folder, suite, lineup)
+    check_ours(folder, _FILES)
     scenarios = {preset: Scenario(**PRESETS[preset]) for preset in suite.presets}
     trained = _train_missing(folder, suite, scenarios, workers, status)
     wrap = shielded if suite.shield else dict
@@ -107,17 +124,29 @@ def fill_suite(
     if not (tasks := _tasks(suite, scenarios, runs)):
         raise InputError(f"no policy can run on these presets; {notes[0]}")
 
-    cells = {key: cell for key in tasks if (cell := _finished_cell(folder, key))}
+    marks = {
+        preset: {
+            name: [beyond_the_plan(policy, scenarios[preset], lineup) for policy in policies]
+            for name, policies in named.items()
+        }
+        for preset, named in runs.items()
+    }
+    paths = {key: _cell_path(folder, key, marks[key[0]]) for key in tasks}
+    notes += [
+        f"{name} could not be told from other policies, so no cell that it plays in is kept"
+        for name in dict.fromkeys(n for each in marks.values() for n in each if None in each[n])
+    ]
+    cells = {key: cell for key, path in paths.items() if (cell := _finished_cell(path))}
     missing = {key: task for key, task in tasks.items() if key not in cells}
 
     def fill() -> None:
         status(f"cell {len(cells) + 1} of {len(tasks)}", len(cells) / len(tasks))
         try:
             for key, cell in workers.run(missing):
-                path = _cell_path(folder, key)
-                write_document(path, "suite-cell", SUITE_VERSION, cell, overwrite=True)
-                # Read back, so that a resumed suite's rows equal those of one run in one go.
-                cells[key] = read_document(path, "suite-cell", SUITE_VERSION)
+                if path := paths[key]:
+                    write_document(path, "suite-cell", SUITE_VERSION, cell, overwrite=True)
+                # As if read back, so that a resumed suite's rows equal those of one run in one go.
+                cells[key] = json.loads(to_json(cell))
                 status(f"{len(cells)} of {len(tasks)} cells done", len(cells) / len(tasks))
                 if progress is not None:
                     progress(len(cells) / len(tasks))
@@ -191,18 +220,37 @@ def _failures(tasks: Mapping[_Key, Any], cells: Mapping[_Key, _Cell]) -> list[Fa
     return list(first.values())
 
 
-def _finished_cell(folder: Path, key: _Key) -> _Cell | None:
+def _finished_cell(path: Path | None) -> _Cell | None:
     """A stored cell, unless a policy failed in it and may have been mended since."""
-    if not (path := _cell_path(folder, key)).exists():
+    if path is None or not path.exists():
         return None
     cell = read_document(path, "suite-cell", SUITE_VERSION)
     return None if cell.get("failures") or "result" not in cell else cell
 
 
-def _cell_path(folder: Path, key: _Key) -> Path:
+def _cell_path(folder: Path, key: _Key, marks: Mapping[str, list[str | None]]) -> Path | None:
+    """A place that only these very policies lead to. None if one of them cannot be known."""
+    players = [mark for name in key[2:] or marks for mark in marks[name]]
+    if None in players:
+        return None
     # A policy's name may be anything, so it is not put into a path.
-    names = [*key[:2], *(hashlib.sha256(name.encode()).hexdigest()[:12] for name in key[2:])]
+    texts = [*key[2:], *[repr(players)] * any(players)]
+    names = [*key[:2], *(hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts)]
     return folder / "cells" / f"{'.'.join(names)}.json"
+
+
+def _holds_other_results(folder: Path, results: SuiteResults) -> bool:
+    """Whether a finished suite is there with other figures, as after a policy has changed."""
+
+    def figures(suite: SuiteResults) -> list[tuple[float, float]]:
+        return [(row["captured"], float(row["worst_found"] or 0)) for row in suite["rows"]]
+
+    try:
+        earlier = load_suite(folder)
+        finished = not (earlier.get("partial") or earlier.get("failures"))
+        return finished and figures(earlier) != figures(results)
+    except (InputError, LookupError):
+        return False
 
 
 def _train_missing(

@@ -10,11 +10,15 @@ from typing import Any
 
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.benchmarking.benchmark import EPISODES
+from tree_defense_agents.benchmarking.identity import identity
 from tree_defense_agents.benchmarking.lineup import Lineup
 from tree_defense_agents.locks import is_unused
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_baselines import Shield
-from tree_defense_gym import InputError, Policy
+from tree_defense_baselines.greedy import Greedy
+from tree_defense_baselines.sap import StayAtPerimeter
+from tree_defense_baselines.sweep import Sweep
+from tree_defense_gym import InputError, Policy, Scenario
 from tree_defense_gym.envs.presets import PRESETS
 from tree_defense_gym.errors import unknown, whole
 from tree_defense_gym.files.store import read_document, to_json, write_document
@@ -89,6 +93,15 @@ def record_plan(folder: Path, suite: Suite, lineup: Mapping[str, Policy]) -> dic
         raise InputError(f"{folder} exists already and holds no suite; choose another --out")
     write_document(folder / "plan.json", "suite-plan", SUITE_VERSION, plan)
     return plan
+
+
+def beyond_the_plan(policy: Policy, scenario: Scenario, lineup: Mapping[str, Policy]) -> str | None:
+    """A policy's `identity`, or "" if it has no options, so that the plan says all of it."""
+    if isinstance(policy, Shield) and not any(policy is own for own in lineup.values()):
+        policy = policy.policy  # the suite's own shield, which is in the plan
+    found, kind = identity(policy, scenario), type(policy)
+    plain = kind in (Sweep, StayAtPerimeter, Greedy) and found == identity(kind(), scenario)
+    return "" if plain else found
 
 
 def _read_plan(folder: Path) -> dict[str, Any]:

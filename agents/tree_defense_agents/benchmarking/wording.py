@@ -104,7 +104,7 @@ def cells(row: Data) -> list[str]:
     """A row under `HEADINGS`."""
     episode, found = row["worst_episode"], row["attack"]
     return [
-        row["policy"],
+        row["policy"] + " †" * bool(row.get("scored_without")),
         number(row["captured"], 0),
         bracket(row["optimum"], row["optimum_upper"], 0),
         bracket(row["ratio"], row["ratio_upper"]),
@@ -158,6 +158,13 @@ def notes(results: Data) -> list[str]:
         if reason
         else start
         for (start, reason), names in shared.items()
+    ]
+    marked = {row["policy"]: row.get("scored_without") for row in results.get("rows", ())}
+    lines += [
+        f"† {name} was scored without {' and '.join(wrappers)}, which it was trained under and "
+        "which cannot be played here, so these may not be its true figures"
+        for name, wrappers in marked.items()
+        if wrappers
     ]
     if results.get("version") == 1 and any(row["interval"] for row in results["rows"]):
         lines.append(OLD_INTERVALS)

@@ -14,7 +14,7 @@ from tree_defense_baselines.sweep import Sweep
 from tree_defense_gym import Policy, Rollout, Scenario, Schedule, solve_offline
 from tree_defense_gym.bounds import Bound, paper_bounds, strongest_limit
 from tree_defense_gym.interrupts import Interrupted
-from tree_defense_gym.policy import PolicyError, is_stochastic
+from tree_defense_gym.policy import PolicyError, _layers, is_stochastic
 from tree_defense_gym.simulate import checked_rollout
 
 _PAPERS: dict[type, str] = {Sweep: "sweep", StayAtPerimeter: "sap", CompareAndSubtreeSweep: "cass"}
@@ -57,6 +57,7 @@ def with_verdict(
         "overruled": average.get("overruled"),  # missing from a suite's cells of version 1
         "decisions": average.get("decisions"),
         "stochastic": stochastic,
+        "scored_without": _scored_without(policy),
         "worst_found": float(worst["ratio"]) if worst and found else None,
         "worst_found_upper": float(worst["ratio_upper"]) if worst and found else None,
         "plays": found["evaluations"] if found else None,
@@ -94,6 +95,10 @@ def both_plays(
         "policy_play": _play(checked_rollout(scenario, policy, schedule, seed=seed)),
         "optimum_play": _play(checked_rollout(scenario, best.plan, schedule)),
     }
+
+
+def _scored_without(policy: Policy) -> list[str]:
+    return [name for layer in _layers(policy) for name in getattr(layer, "scored_without", ())]
 
 
 def _claim(scenario: Scenario, policy: Policy) -> Bound | None:

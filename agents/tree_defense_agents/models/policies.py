@@ -5,6 +5,7 @@ import inspect
 import random
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 from tree_defense_agents.models import fit
 from tree_defense_agents.models.wrappers import Wrappers
 from tree_defense_gym import InputError, Scenario, View
-from tree_defense_gym.errors import unknown
+from tree_defense_gym.errors import InputWarning, unknown
 from tree_defense_gym.view import MODES, observation_size
 
 _TRAINING_ONLY = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
@@ -110,6 +111,15 @@ class ModelPolicy:
         if self._wrappers.trained_on is None and fit.releases_intruders(model.action_space):
             raise InputError(fit.ADVERSARY)
         self._check_normaliser(own)
+        self.scored_without = list(self._wrappers.left_out)
+        """The wrappers of its training that cannot be played. A benchmark marks its row."""
+        for name, reason in self._wrappers.left_out.items():
+            warnings.warn(
+                f"{name} cannot be played again outside training ({reason}), so the model is "
+                "scored without it; to choose the wrappers, pass make_policy(model, env=...)",
+                InputWarning,
+                stacklevel=2,
+            )
 
     def seed(self, seed: int) -> None:
         """Restart the sequence of sampled actions."""
@@ -208,6 +218,11 @@ def _shapes(owner: Any) -> tuple[Any, str]:
 
 
 def _refuse_bare_module(function: Any) -> None:
+    if hasattr(function, "forward_inference"):
+        raise InputError(
+            f"{type(function).__name__} is an RLlib module, which takes batches; pass a function "
+            "that calls its forward_inference, as under 'Other libraries' in docs/policies.md"
+        )
     torch = sys.modules.get("torch")
     if torch is None or not isinstance(function, torch.nn.Module):
         return

@@ -1,5 +1,6 @@
 """An environment that shows a policy's views, so that Gymnasium wrappers can be put around it."""
 
+import copy
 import math
 from typing import Any
 
@@ -21,6 +22,8 @@ class StandIn(gymnasium.Env[Any, Any]):
     coming: View
     moves: list[Any]
     """The actions that have reached it."""
+    score = math.nan
+    """What it gives as the reward, and as the numbers captured and lost."""
     _present: View
 
     @property
@@ -39,6 +42,13 @@ class StandIn(gymnasium.Env[Any, Any]):
     def begin(self, view: View) -> None:
         """Get ready for a `reset` that shows this view."""
         self._present = self.coming = view
+        self.moves = []
+
+    def twin(self) -> "StandIn":
+        """One in the same state, to try a step out on."""
+        twin = copy.copy(self)
+        twin.moves, twin._np_random = [], copy.deepcopy(self._np_random)
+        return twin
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         """Show the first view."""
@@ -48,9 +58,9 @@ class StandIn(gymnasium.Env[Any, Any]):
         """Note the action, and show the view that it led to."""
         self.moves.append(action)
         observation, info = self._show()
-        return observation, math.nan, False, False, info
+        return observation, self.score, False, False, info
 
     def _show(self) -> tuple[Any, dict[str, Any]]:
         self._present = view = self.coming
-        info = {"time": view.time, "captured": math.nan, "lost": math.nan}
+        info = {"time": view.time, "captured": self.score, "lost": self.score}
         return view.observation(self.mode, self.rows), info

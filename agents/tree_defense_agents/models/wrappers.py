@@ -1,7 +1,8 @@
 """The wrappers that a model was trained under, copied so that they can be played again."""
 
 import copy
-import warnings
+import math
+import re
 from typing import Any
 
 import gymnasium
@@ -13,7 +14,6 @@ from tree_defense_agents.models.stand_in import StandIn
 from tree_defense_gym import WAIT, InputError, Scenario, Schedule, View
 from tree_defense_gym.envs.adversary import AdversaryEnv
 from tree_defense_gym.episode import Episode
-from tree_defense_gym.errors import InputWarning
 from tree_defense_gym.schedule import to_records
 
 # These record, limit or change rewards, so they bear on no decision. SB3's go by name, since it
@@ -31,6 +31,7 @@ _BYSTANDERS = (
     stock.TimeLimit,
 )
 _SB3_BYSTANDERS = {"Monitor", "VecCheckNan", "VecMonitor", "VecVideoRecorder"}
+_TRIAL_STEPS = 16
 
 
 class Wrappers:
@@ -39,7 +40,7 @@ class Wrappers:
     Args:
         env: The wrapped Gymnasium environment or SB3 `VecEnv`, or None for no wrappers.
         assumed: Whether `env` is just the one that the model holds. A wrapper of it that cannot
-            be played again, and that changes no space, is then left out with a warning.
+            be played again, and that changes no space, is then noted in `left_out`.
     """
 
     def __init__(self, env: Any = None, assumed: bool = False) -> None:
@@ -49,7 +50,9 @@ class Wrappers:
         """The scenario inside the wrappers. None if they, or some of them, are out of reach."""
         self.inner_space: Any = None
         """The observations inside SB3's wrappers, if there are any."""
-        self.has_vec_normalize = self.untrained_normaliser = False
+        self.has_vec_normalize = self.untrained_normaliser = self.changes_actions = False
+        self.left_out: dict[str, str] = {}
+        """Why each wrapper that is not played cannot be, by its name."""
         self._stages: list[Any] = []
         self._layers: list[Any] = []
         self._pending: tuple[Any, Any] | None = None
@@ -83,8 +86,8 @@ class Wrappers:
             observation = self.top.step(action)[0]
             if self.base.moves != [move]:
                 raise InputError(
-                    "a wrapper repeats, skips or changes actions outside an ActionWrapper's "
-                    "`action`; write a policy class that does the same"
+                    "a wrapper repeats or skips actions, or changes them at random; "
+                    "write a policy class that does the same"
                 )
         for stage in self._stages:
             observation = stage(observation, first)
@@ -101,9 +104,12 @@ class Wrappers:
     def move(self, action: Any) -> Any:
         """The move that a model's action stands for."""
         move = action
-        for layer in reversed(self._layers):
-            if isinstance(layer, gymnasium.ActionWrapper):
-                move = layer.action(move)
+        if any(isinstance(w, gymnasium.ActionWrapper) or _has_own_step(w) for w in self._layers):
+            # Only `step` can tell, and it must not hear of the action twice: so a copy is asked.
+            base = self.base.twin()
+            memo = {id(self.base): base, id(base.scenario): base.scenario}
+            copy.deepcopy(self.top, memo).step(action)
+            move = base.moves[0] if base.moves else WAIT  # `observe` refuses all but one move
         self._pending = action, move
         return move
 
@@ -116,8 +122,20 @@ class Wrappers:
             env = envs[0]
         if isinstance(env, gymnasium.Env):
             self._take_gymnasium(env)
+        elif hasattr(env, "remotes"):
+            self._note_remote_wrappers(env)
         elif not self._assumed and env is not None and not hasattr(env, "step_wait"):
             raise InputError(f"env must be a Gymnasium environment or an SB3 VecEnv, not {env!r}")
+
+    def _note_remote_wrappers(self, env: Any) -> None:
+        """A `SubprocVecEnv` can tell only their names, and that only while it is open."""
+        if env.closed or env.waiting:
+            self.left_out["any wrappers in SubprocVecEnv"] = "it is closed or busy"
+            return
+        harmless = _SB3_BYSTANDERS | {kind.__name__ for kind in _BYSTANDERS}
+        for name in re.findall(r"<(\w+)", env.env_method("__str__", indices=0)[0]):
+            if name not in harmless and not name.startswith("TreeDefense"):
+                self._leave_out(name, "it is in another process", keeps_spaces=True)
 
     def _take_vec_wrapper(self, wrapper: Any) -> None:
         name, self.inner_space = type(wrapper).__name__, wrapper.observation_space
@@ -137,6 +155,7 @@ class Wrappers:
             raise InputError(ADVERSARY)
         if not isinstance(scenario := getattr(real, "scenario", None), Scenario):
             if self._assumed:
+                self.left_out[type(real).__name__] = "it is no environment of this package"
                 return
             raise InputError(f"env must wrap a defender's environment of this package, not {real}")
         self.trained_on, self.base.action_space = scenario, real.action_space
@@ -148,7 +167,7 @@ class Wrappers:
         # Through this memo, whatever in a copy pointed at an inner layer points at its copy.
         memo: dict[int, Any] = {id(real): self.base}
         for layer in reversed(chain):
-            if not isinstance(layer, _BYSTANDERS) and type(layer).__name__ not in _SB3_BYSTANDERS:
+            if not _is_bystander(layer):
                 self._add(layer, memo)
             memo[id(layer)] = self.top
 
@@ -173,36 +192,49 @@ class Wrappers:
             self._leave_out(type(layer).__name__, f"{type(error).__name__}: {error}", same)
 
     def _try_out(self) -> None:
-        """Play a few steps through the Gymnasium wrappers so far."""
+        """Play a few steps through the Gymnasium wrappers so far, with several made-up scores."""
+        actions = copy.deepcopy(self.top.action_space)
+        actions.seed(0)
+        wishes = [actions.sample() for _ in range(_TRIAL_STEPS)]
+        moves, *others = (self._trial(wishes, score) for score in (math.nan, 0.0, 1.0, -1.0))
+        if any(other != moves for other in others):
+            raise InputError("its actions depend on rewards or on chance")
+        self.changes_actions = not np.array_equal(moves, wishes)
+
+    def _trial(self, wishes: list[Any], score: float) -> list[int]:
         assert self.trained_on is not None
-        stages, self._stages = self._stages, []
-        try:
-            self.start(*modes_of(self.trained_on, self.base.observation_space)[0])
-            releases = to_records(self.trained_on, Schedule([(0, 0)]))
-            episode = Episode.start(self.trained_on, releases)
-            actions = copy.deepcopy(self.top.action_space)
-            actions.seed(0)
-            for _ in range(3):
-                self.observe(episode.view())
-                self.move(actions.sample())
-                episode.advance(WAIT)
-        finally:
-            self._stages = stages
+        self.start(*modes_of(self.trained_on, self.base.observation_space)[0])
+        episode = Episode.start(self.trained_on, to_records(self.trained_on, Schedule([(0, 0)])))
+        trial = copy.deepcopy(self, {id(self._stages): [], id(self.trained_on): self.trained_on})
+        trial.base.score, moves = score, []
+        for wish in wishes:
+            trial.observe(episode.view())
+            moves.append(int(trial.move(wish)))
+            episode.advance(WAIT)
+        return moves
 
     def _note_statistics(self, statistics: Any) -> None:
         parts = statistics.values() if isinstance(statistics, dict) else [statistics]
         self.untrained_normaliser |= any(part.count < 1 for part in parts)
 
     def _leave_out(self, name: str, reason: str, keeps_spaces: bool) -> None:
-        text = f"the wrapper {name} cannot be played again outside training ({reason})"
         if not (self._assumed and keeps_spaces):
-            raise InputError(f"{text}; pass make_policy(model, env=...) an env without it")
-        warnings.warn(
-            f"{text}, so the model is scored without it; to choose the wrappers yourself, "
-            "pass make_policy(model, env=...)",
-            InputWarning,
-            stacklevel=2,
-        )
+            raise InputError(
+                f"the wrapper {name} cannot be played again outside training ({reason}); "
+                "pass make_policy(model, env=...) an env without it"
+            )
+        self.left_out[name] = reason
+
+
+def _has_own_step(layer: Any) -> bool:
+    """Whether its `step` is not a library's, and so may do anything."""
+    library = str(getattr(layer.step, "__module__", "")).split(".")[0]
+    return library not in ("gymnasium", "stable_baselines3")
+
+
+def _is_bystander(layer: Any) -> bool:
+    listed = isinstance(layer, _BYSTANDERS) or type(layer).__name__ in _SB3_BYSTANDERS
+    return listed and not _has_own_step(layer)
 
 
 class _Normalise:
