@@ -6,16 +6,14 @@ import numpy as np
 
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.network import Network, pack
+from tree_defense_agents.training.teacher import STRAYING, Teacher, label, new_teacher
 from tree_defense_baselines.adversaries.variation import Schedules
-from tree_defense_baselines.planning import Beam, best_route, idle_move, new_beam
-from tree_defense_gym import Scenario
+from tree_defense_gym import DOWN, Scenario
 from tree_defense_gym.compiled import (
-    RELEASE,
     STATE,
     Array,
     World,
     begin,
-    copy_present,
     decide,
     is_over,
     kernel,
@@ -23,8 +21,6 @@ from tree_defense_gym.compiled import (
     step,
 )
 from tree_defense_gym.view import MODES
-
-_STRAYING = 0.05  # the cost of not heading for the planner's post while there is nothing to chase
 
 
 class Lessons(NamedTuple):
@@ -34,25 +30,14 @@ class Lessons(NamedTuple):
     costs: Array
 
 
-class _Bench(NamedTuple):
-    """Scratch space: an episode, a twin on which to try an action, and the planner's memory."""
-
-    states: Array
-    twin: Array
-    beam: Beam
-
-
 class _Notes(NamedTuple):
-    """For each decision: what was seen, each action's worth, the action and the schedule.
-
-    `idle_moves` are what the planner would do with nothing to chase.
-    """
+    """For each decision: what was seen, what `label` gave, the action taken and the schedule."""
 
     observations: Array
-    worths: Array
+    costs: Array
+    bests: Array
     actions: Array
     sources: Array
-    idle_moves: Array
 
 
 def study(
@@ -62,57 +47,47 @@ def study(
 
     The schedules are used up. `discount` is as in `Replan`.
     """
-    network, width = pack(agent.layers, MODES[agent.observation], True), schedules.releases.shape[1]
-    bench = _Bench(
-        np.zeros(2, STATE), np.zeros(width, RELEASE), new_beam(32, width, scenario.branching)
-    )
+    network = pack(agent.layers, MODES[agent.observation], True)
     notes = _Notes(
         np.empty((decisions, network.sizes[0]), np.float32),
         np.empty((decisions, network.sizes[-1]), np.float32),
-        np.empty(decisions, np.int64),
+        np.empty((decisions, 1), np.float32),
         np.empty(decisions, np.int64),
         np.empty(decisions, np.int64),
     )
-    per_unit = discount ** (1 / scenario.lifetime)
-    filled = _play(scenario.world, schedules, network, bench, per_unit, notes)
+    teacher = new_teacher(scenario, schedules, discount, 32)
+    filled = _play(scenario.world, np.zeros(1, STATE), schedules, network, teacher, notes)
 
-    observations, worths, actions, sources, idle_moves = (column[:filled] for column in notes)
-    best = np.nanmax(worths, axis=1, keepdims=True, initial=0)
-    homeward = idle_moves[:, None] == np.arange(worths.shape[1])
-    costs = np.where(best > 0, 1 - worths / np.maximum(best, 1e-30), worths + _STRAYING * ~homeward)
-    faults = np.bincount(sources, costs[np.arange(filled), actions], len(schedules.sizes))
-    return Lessons(observations.copy(), costs.astype(np.float32)), faults
+    observations, costs, bests, actions, sources = (column[:filled] for column in notes)
+    # With nothing to chase, `label` leaves at 0 each move that strays.
+    idle = np.where(np.isnan(costs), np.nan, STRAYING * (costs == 0))
+    shares = np.where(bests > 0, 1 + costs / np.maximum(bests, 1e-30), idle)
+    faults = np.bincount(sources, shares[np.arange(filled), actions], len(schedules.sizes))
+    return Lessons(observations.copy(), shares.astype(np.float32)), faults
 
 
 @kernel
 def _play(
     world: World,
+    states: Array,
     schedules: Schedules,
     network: Network,
-    bench: _Bench,
-    discount: float,
+    teacher: Teacher,
     notes: _Notes,
 ) -> int:
-    observations, worths, actions, sources, idle_moves = notes
-    state, twin, filled = bench.states[0], bench.states[1], 0
+    observations, costs, bests, actions, sources = notes
+    state, filled = states[0], 0
     for source in range(len(schedules.sizes)):
         row = schedules.releases[source]
         begin(world, state, row, schedules.sizes[source], 0.0)
-        while not is_over(state) and filled < len(worths):
-            chosen = decide(world, bench.states, row, network)
+        while not is_over(state) and filled < len(costs):
+            chosen = decide(world, states, row, network)
             for i in range(network.sizes[0]):
                 observations[filled, i] = network.values[0, i]
             mark_legal(world, state, network.legal)
             for action in range(len(network.legal)):
-                if network.legal[action]:
-                    copy_present(state, row, twin, bench.twin)
-                    step(world, twin, bench.twin, action)
-                    later = best_route(world, bench.states[1:], bench.twin, bench.beam, discount)[1]
-                    now = twin.captured - state.captured
-                    worths[filled, action] = now + later * discount ** (1 / world.steps_per_unit)
-                else:
-                    worths[filled, action] = np.nan
-            idle_moves[filled] = idle_move(world, state)
+                costs[filled, action] = 0 if network.legal[action] else np.nan
+            bests[filled, 0] = label(world, state, row, teacher, DOWN, costs[filled])
             step(world, state, row, chosen)
             actions[filled], sources[filled] = chosen, source
             filled += 1

@@ -7,9 +7,10 @@ import numpy as np
 
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.messages.compiled import NEVER, MessageNetwork
+from tree_defense_agents.training.teacher import Teacher, label, new_teacher
 from tree_defense_baselines.adversaries.variation import Schedules
-from tree_defense_baselines.planning import Beam, best_route, idle_move, new_beam, scramble
-from tree_defense_gym import DOWN, Scenario
+from tree_defense_baselines.planning import scramble
+from tree_defense_gym import Scenario
 from tree_defense_gym.compiled import (
     RELEASE,
     STATE,
@@ -32,7 +33,6 @@ from tree_defense_gym.compiled import (
 CURIOSITY = 0.1
 """How often a clear decision becomes a lesson, as a share of how often a close call does."""
 
-_STRAYING = 0.05  # the cost of not heading for the planner's post while there is nothing to chase
 _RANDOMNESS = 0.3  # actions are drawn from the softmax of their scores over this
 _LEAST_TRUST = 0.05  # so that neither teacher leaves any kind of decision wholly to the other
 _LONGEST = 20_000  # decisions of an episode that are learned from
@@ -81,9 +81,8 @@ def ask_planner(
     most where the next intruder will appear, and the planner ignores that.
     """
     network, desk, lessons = _prepare(scenario, agent, schedules, decisions, rng)
-    beam = new_beam(width, schedules.releases.shape[1], scenario.branching)
-    per_unit = discount ** (1 / scenario.lifetime)
-    filled = _play_asking(scenario.world, schedules, network, desk, beam, per_unit, crowd, lessons)
+    teacher = new_teacher(scenario, schedules, discount, width)
+    filled = _play_asking(scenario.world, schedules, network, desk, teacher, crowd, lessons)
     return Lessons(*(column[:filled] for column in lessons))
 
 
@@ -135,8 +134,7 @@ def _play_asking(
     schedules: Schedules,
     network: MessageNetwork,
     desk: _Desk,
-    beam: Beam,
-    discount: float,
+    teacher: Teacher,
     crowd: float,
     lessons: Lessons,
 ) -> int:
@@ -149,35 +147,14 @@ def _play_asking(
             trust = max(_crowding(network.seen, crowd), _LEAST_TRUST)
             if _is_of_interest(network.scores, desk.chances[played] / trust, 3.0):
                 _note(network, lessons, filled)
-                _value_actions(world, row, network, desk, beam, discount, lessons.costs[filled])
+                costs, down = lessons.costs[filled], int(network.seen[listed.WIDEST_WAY])
+                for action in range(len(costs)):
+                    costs[action] = 0 if network.scores[action] > NEVER else np.nan
+                label(world, state, row, teacher, down, costs)
                 filled += 1
             step(world, state, row, _sample(network.scores, desk.noise[played], _RANDOMNESS, -1))
             played += 1
     return filled
-
-
-@inline
-def _value_actions(
-    world: World,
-    releases: Array,
-    network: MessageNetwork,
-    desk: _Desk,
-    beam: Beam,
-    discount: float,
-    costs: Array,
-) -> None:
-    """An action costs minus what the planner's best route that starts with it is worth."""
-    state, twin, best = desk.states[0], desk.states[1], 0.0
-    for action in range(len(costs)):
-        if network.scores[action] > NEVER:
-            copy_present(state, releases, twin, desk.releases[0])
-            step(world, twin, desk.releases[0], action)
-            later = best_route(world, desk.states[1:], desk.releases[0], beam, discount)[1]
-            worth = twin.captured - state.captured + later * discount ** (1 / world.steps_per_unit)
-            costs[action], best = -worth, max(best, worth)
-    if best == 0:
-        home = idle_move(world, state)
-        costs[int(network.seen[listed.WIDEST_WAY]) if home == DOWN else home] -= _STRAYING
 
 
 @kernel
