@@ -2,21 +2,26 @@
 
 import random
 import threading
-from collections.abc import Callable, Iterator, Mapping
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.seeds import Split, episode_seed
+from tree_defense_agents.torch_layers import layers_of, load_layers
 from tree_defense_agents.training.config import TrainConfig
+from tree_defense_agents.training.defaults import DEFAULTS
 from tree_defense_baselines.adversaries.scoring import to_rows
 from tree_defense_gym import Scenario, Schedule, ratio, solve_offline
 from tree_defense_gym.compiled import Array
+from tree_defense_gym.errors import unknown
 from tree_defense_gym.optimum import DEFAULT_BUDGET
 
 Arrays = dict[str, Array]
@@ -26,35 +31,104 @@ Log = Callable[[Mapping[str, float], int], None]
 _GENERATORS = threading.RLock()
 
 
-class Learner(Protocol):
-    """Something that learns in intervals and can be saved between them."""
+class Learner(ABC):
+    """A network that learns in intervals and can be saved between them."""
 
-    log: Log
+    network: torch.nn.Module
+    optimizer: torch.optim.Optimizer
+
+    def __init__(self, config: TrainConfig, hyperparameters: Iterable[str]) -> None:
+        self.config, self._validation = config, Validation(config)
+        self.log: Log = lambda scalars, steps: None
+        for name in config.hyperparameters.keys() - hyperparameters:
+            raise unknown(f"{config.way} hyperparameter", name, hyperparameters)
 
     @property
+    @abstractmethod
     def steps(self) -> int:
         """Environment steps learned from so far."""
 
-    def adopt(self, agent: Agent) -> None:
-        """Take the weights of a saved agent, whose layers have the config's widths."""
-
+    @abstractmethod
     def learn(self, goal: int, progress: Callable[[int], None]) -> None:
         """Learn until `steps` reaches `goal`."""
 
+    def modules(self) -> Iterable[torch.nn.Module]:
+        """The layers from observation to action scores."""
+        return self.network.modules()
+
+    def agent(self, training: Mapping[str, Any] | None = None) -> Agent:
+        """The present policy, made deterministic."""
+        layers, config = layers_of(self.modules()), self.config
+        if config.observation == "intruders":
+            return Agent(
+                layers, "intruders", True, training, architecture="messages", rows=config.rows
+            )
+        return Agent(layers, config.observation, config.way in ("maskable-ppo", "robust"), training)
+
+    def adopt(self, agent: Agent) -> None:
+        """Take the weights of a saved agent, whose layers have the config's widths."""
+        load_layers(self.modules(), agent.layers)
+
     def validate(self) -> dict[str, float]:
         """Figures on validation episodes."""
+        return self._validation.figures(self.agent())
 
     def score(self, figures: Mapping[str, Any]) -> float:
         """How good those figures are; lower is better."""
+        return float(figures["validation_ratio"])
 
     def save_agent(self, folder: Path, training: Mapping[str, Any]) -> None:
         """Save the present policy."""
+        self.agent(training).save(folder, overwrite=True)
 
     def state(self) -> Arrays:
-        """All that a checkpoint must hold."""
+        """All that a checkpoint must hold: here, the parameters and the optimizer's moments."""
+        parts = {f"optimizer/{i}": each for i, each in self.optimizer.state_dict()["state"].items()}
+        return {
+            f"{part}/{name}": value.numpy()
+            for part, values in ({"network": self.network.state_dict()} | parts).items()
+            for name, value in values.items()
+        }
 
     def restore(self, state: Arrays, steps: int) -> None:
         """Go back to a checkpoint."""
+        weights = {name: torch.tensor(value) for name, value in section(state, "network").items()}
+        self.network.load_state_dict(weights)
+        moments: dict[int, dict[str, torch.Tensor]] = {}
+        for key, value in section(state, "optimizer").items():
+            index, name = key.split("/")
+            moments.setdefault(int(index), {})[name] = torch.tensor(value)
+        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
+
+    def _seed(self, index: int) -> int:
+        return episode_seed(Split.TRAINING, self.config.seed, index)
+
+
+class RoundLearner(Learner):
+    """Plays and fits in rounds. Lessons are gathered afresh after a checkpoint."""
+
+    steps: int = 0
+
+    def __init__(self, config: TrainConfig) -> None:
+        super().__init__(config, DEFAULTS[config.way].hyperparameters)
+
+    def learn(self, goal: int, progress: Callable[[int], None]) -> None:
+        """Play rounds until `goal`."""
+        while self.steps < goal:
+            began = time.perf_counter()
+            size, scalars = self._round(np.random.default_rng(self._seed(self.steps)), goal)
+            self.steps += size
+            self.log(scalars | {"time/fps": size / (time.perf_counter() - began)}, self.steps)
+            progress(self.steps)
+
+    def restore(self, state: Arrays, steps: int) -> None:
+        """Go back to a checkpoint."""
+        super().restore(state, steps)
+        self.steps = steps
+
+    @abstractmethod
+    def _round(self, rng: np.random.Generator, goal: int) -> tuple[int, dict[str, float]]:
+        """Play one round toward `goal`; return its number of steps, and scalars to log."""
 
 
 class _Case(NamedTuple):
@@ -126,24 +200,6 @@ def one_thread() -> Iterator[None]:
     finally:
         torch.set_num_threads(before)
         torch.set_flush_denormal(False)
-
-
-def torch_state(module: torch.nn.Module, optimizer: torch.optim.Optimizer) -> Arrays:
-    """A network's parameters and its optimizer's moments."""
-    arrays = {f"network/{name}": value.numpy() for name, value in module.state_dict().items()}
-    for index, moments in optimizer.state_dict()["state"].items():
-        arrays |= {f"optimizer/{index}/{name}": value.numpy() for name, value in moments.items()}
-    return arrays
-
-
-def restore_torch(module: torch.nn.Module, optimizer: torch.optim.Optimizer, state: Arrays) -> None:
-    """The inverse of `torch_state`."""
-    module.load_state_dict({k: torch.tensor(v) for k, v in section(state, "network").items()})
-    moments: dict[int, dict[str, torch.Tensor]] = {}
-    for key, value in section(state, "optimizer").items():
-        index, name = key.split("/")
-        moments.setdefault(int(index), {})[name] = torch.tensor(value)
-    optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
 
 
 def section(state: Arrays, name: str) -> Arrays:

@@ -17,23 +17,15 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.learned_adversary import LearnedAdversary
 from tree_defense_agents.messages.policy import IntruderPolicy
-from tree_defense_agents.network import Layers
-from tree_defense_agents.seeds import Split, episode_seed
-from tree_defense_agents.torch_layers import layers_of, load_layers
+from tree_defense_agents.seeds import Split
+from tree_defense_agents.torch_layers import layers_of
 from tree_defense_agents.training.config import TrainConfig
-from tree_defense_agents.training.learner import (
-    Arrays,
-    Log,
-    Validation,
-    restore_torch,
-    section,
-    torch_state,
-)
+from tree_defense_agents.training.learner import Arrays, Learner, section
 from tree_defense_agents.training.mixture import MixtureEnv
 from tree_defense_agents.vec_env import TreeDefenseVecEnv
 from tree_defense_gym import InputError
 from tree_defense_gym.envs.adversary import AdversaryEnv
-from tree_defense_gym.errors import real, unknown, whole
+from tree_defense_gym.errors import real, whole
 
 _ALGORITHMS: dict[str, Any] = {
     "ppo": PPO,
@@ -71,17 +63,13 @@ class _Scalars(KVWriter):
         pass
 
 
-class Sb3Learner:
+class Sb3Learner(Learner):
     """An SB3 model with a ReLU network and a learning rate that falls to a tenth."""
 
     def __init__(self, config: TrainConfig, env: VecEnv) -> None:
-        self.config, self.env = config, env
-        self.log: Log = lambda scalars, steps: None
         algorithm, settings = _ALGORITHMS[config.way], dict(config.hyperparameters)
         parameters = inspect.signature(algorithm).parameters
-        known = [n for n in parameters if n not in _SET_HERE and n[0] != "_"]
-        for name in settings.keys() - known:
-            raise unknown(f"{config.way} hyperparameter", name, known)
+        super().__init__(config, [n for n in parameters if n not in _SET_HERE and n[0] != "_"])
         for name, value in settings.items():
             if type(parameters[name].default) is int and value is not None:
                 settings[name] = whole(name, value, -1 if name == "gradient_steps" else 0, 10**12)
@@ -104,6 +92,7 @@ class Sb3Learner:
             )
         except (AssertionError, TypeError, ValueError) as error:
             raise InputError(f"{config.way} refuses these hyperparameters: {error}") from None
+        self.env, self.network, self.optimizer = env, self.model.policy, self.model.policy.optimizer
         self.model.set_logger(Logger(None, [_Scalars(self)]))
         if algorithm is DQN:
             # SB3 measures progress within one call of `learn`; a run makes many.
@@ -122,19 +111,24 @@ class Sb3Learner:
         self.model.learn(goal - self.steps, _Report(progress), every, reset_num_timesteps=False)
         self.model.logger.dump(self.steps)  # SB3 holds back the last update's figures
 
-    def layers(self) -> Layers:
-        """The network from observation to action scores."""
-        return layers_of(self._modules())
+    def modules(self) -> list[torch.nn.Module]:
+        """The layers from observation to action scores."""
+        policy = self.model.policy
+        if isinstance(self.model, DQN):
+            return [*policy.q_net.q_net]
+        if isinstance(policy, IntruderPolicy):
+            return [*policy.network.layers]
+        return [*policy.mlp_extractor.policy_net, policy.action_net]
 
     def adopt(self, agent: Agent) -> None:
         """Take a saved agent's weights. It has no critic, so that starts afresh."""
-        load_layers(self._modules(), agent.layers)
+        super().adopt(agent)
         if isinstance(self.model, DQN):
             self.model.q_net_target.load_state_dict(self.model.q_net.state_dict())
 
     def state(self) -> Arrays:
         """The networks, the optimizer and any replay buffer."""
-        state = torch_state(self.model.policy, self.model.policy.optimizer)
+        state = super().state()
         if buffer := getattr(self.model, "replay_buffer", None):
             state |= {f"replay/{name}": getattr(buffer, name)[: buffer.size()] for name in _REPLAY}
             state["replay/position"] = np.array([buffer.pos, buffer.full])
@@ -142,7 +136,7 @@ class Sb3Learner:
 
     def restore(self, state: Arrays, steps: int) -> None:
         """Go back to a checkpoint, and on to episodes not yet seen."""
-        restore_torch(self.model.policy, self.model.policy.optimizer, state)
+        super().restore(state, steps)
         if replay := section(state, "replay"):
             buffer = self.model.replay_buffer
             buffer.pos, buffer.full = int(replay["position"][0]), bool(replay["position"][1])
@@ -152,19 +146,11 @@ class Sb3Learner:
         self.model.set_random_seed((self.config.seed + steps) % 2**32)
         self._seed_episodes()
 
-    def _modules(self) -> list[torch.nn.Module]:
-        policy = self.model.policy
-        if isinstance(self.model, DQN):
-            return [*policy.q_net.q_net]
-        if isinstance(policy, IntruderPolicy):
-            return [*policy.network.layers]
-        return [*policy.mlp_extractor.policy_net, policy.action_net]
-
     def _remaining(self) -> float:
         return max(1 - self.steps / self.config.steps, 0.0)
 
     def _seed_episodes(self) -> None:
-        self.env.seed(episode_seed(Split.TRAINING, self.config.seed, self.steps))
+        self.env.seed(self._seed(self.steps))
 
 
 class DefenderLearner(Sb3Learner):
@@ -180,27 +166,6 @@ class DefenderLearner(Sb3Learner):
             shared = {name: getattr(config, name) for name in names}
             env = TreeDefenseVecEnv(config.envs, **shared, rows=config.rows or None)
         super().__init__(config, env)
-        self._validation = Validation(config)
-
-    def agent(self, training: Mapping[str, Any] | None = None) -> Agent:
-        """The present policy, made deterministic."""
-        if self.config.observation == "intruders":
-            shape: dict[str, Any] = {"architecture": "messages", "rows": self.config.rows}
-            return Agent(self.layers(), "intruders", True, training, **shape)
-        masked = self.config.algorithm == "maskable-ppo"
-        return Agent(self.layers(), self.config.observation, masked, training)
-
-    def validate(self) -> dict[str, float]:
-        """The ratio on validation episodes."""
-        return self._validation.figures(self.agent())
-
-    def score(self, figures: Mapping[str, Any]) -> float:
-        """The ratio."""
-        return float(figures["validation_ratio"])
-
-    def save_agent(self, folder: Path, training: Mapping[str, Any]) -> None:
-        """Save the present policy."""
-        self.agent(training).save(folder, overwrite=True)
 
 
 class AdversaryLearner(Sb3Learner):
@@ -212,12 +177,16 @@ class AdversaryLearner(Sb3Learner):
         super().__init__(config, DummyVecEnv([make] * config.envs))
         self._random: float | None = None
 
+    def scheduler(self, training: Mapping[str, Any] | None = None) -> LearnedAdversary:
+        """The present policy."""
+        return LearnedAdversary(layers_of(self.modules()), training)
+
     def validate(self) -> dict[str, float]:
         """The mean of 1 − 1/ratio, beside that of random scheduling."""
         episodes = (self.game, Split.VALIDATION, self.config.validation_episodes)
         if self._random is None:
             self._random = LearnedAdversary([]).mean_regret_share(*episodes)
-        learned = LearnedAdversary(self.layers()).mean_regret_share(*episodes)
+        learned = self.scheduler().mean_regret_share(*episodes)
         return {"validation_reward": learned, "validation_random_reward": self._random}
 
     def score(self, figures: Mapping[str, Any]) -> float:
@@ -226,4 +195,4 @@ class AdversaryLearner(Sb3Learner):
 
     def save_agent(self, folder: Path, training: Mapping[str, Any]) -> None:
         """Save the present scheduler."""
-        LearnedAdversary(self.layers(), training).save(folder, overwrite=True)
+        self.scheduler(training).save(folder, overwrite=True)

@@ -1,27 +1,15 @@
 """The learner of `--robust`."""
 
 import math
-import time
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from tree_defense_agents.agent import Agent
-from tree_defense_agents.learned_adversary import LearnedAdversary
 from tree_defense_agents.seeds import Split, episode_seed
-from tree_defense_agents.torch_layers import layers_of, load_layers
 from tree_defense_agents.training.config import TrainConfig
-from tree_defense_agents.training.defaults import DEFAULTS
-from tree_defense_agents.training.learner import (
-    Arrays,
-    Log,
-    Validation,
-    restore_torch,
-    section,
-    torch_state,
-)
+from tree_defense_agents.training.learner import Arrays, RoundLearner, section
 from tree_defense_agents.training.robust import pool
 from tree_defense_agents.training.robust.faults import FaultScorer
 from tree_defense_agents.training.robust.lessons import Lessons, study
@@ -31,10 +19,8 @@ from tree_defense_baselines.adversaries.scoring import Scorer, to_rows
 from tree_defense_baselines.adversaries.search import Annealing, Genetic, Population
 from tree_defense_baselines.adversaries.variation import Schedules
 from tree_defense_gym import InputError
-from tree_defense_gym.arrivals import make_arrivals
-from tree_defense_gym.errors import real, unknown, whole
+from tree_defense_gym.errors import real, whole
 from tree_defense_gym.limits import MAX_COUNT
-from tree_defense_gym.schedule import as_schedule
 from tree_defense_gym.view import observation_size
 
 _ROUND = 60_000  # decisions studied in a round, beside the search for faults
@@ -43,15 +29,12 @@ _SEARCHED = 4  # that search studies this many times as many, and keeps one in a
 _UPDATES = 800  # gradient steps in a round
 
 
-class RobustLearner:
+class RobustLearner(RoundLearner):
     """Alternates between attacking the defender and teaching it what would have done better."""
 
     def __init__(self, config: TrainConfig) -> None:
-        self.config, self.steps = config, 0
+        super().__init__(config)
         scenario, settings = config.scenario, config.hyperparameters
-        self.log: Log = lambda scalars, steps: None
-        for name in settings.keys() - DEFAULTS["robust"].hyperparameters:
-            raise unknown("robust hyperparameter", name, DEFAULTS["robust"].hyperparameters)
         self._rate = real("learning_rate", settings["learning_rate"], 0, 1, above=True)
         self._imitation = real("imitation_share", settings["imitation_share"], 0, 1)
         self._discount = real("discount", settings["discount"], 0, 1, above=True)
@@ -70,41 +53,14 @@ class RobustLearner:
         )
         inputs = observation_size(scenario, config.observation)
         self._student = Student([inputs, *config.hidden, scenario.branching + 2])
+        self.network, self.optimizer = self._student.network, self._student.optimizer
         self._pool = pool.Pool()
-        self._validation = Validation(config)
-
-    def agent(self, training: Mapping[str, Any] | None = None) -> Agent:
-        """The present policy."""
-        return Agent(layers_of(self._student.network), self.config.observation, True, training)
 
     def adopt(self, agent: Agent) -> None:
         """Take the weights of an agent that is not shown the number of intruders either."""
         if agent.layers[0][0][:, -1].any():
             raise InputError("--robust can --start only from an agent trained with --robust")
-        load_layers(self._student.network, agent.layers)
-
-    def learn(self, goal: int, progress: Callable[[int], None]) -> None:
-        """Play rounds of attack, study and fitting until `goal`."""
-        while self.steps < goal:
-            rng = np.random.default_rng(episode_seed(Split.TRAINING, self.config.seed, self.steps))
-            agent, done = self.agent(), self.steps / self.config.steps
-            size, began = min(_ROUND, max(goal - self.steps, 100)), time.perf_counter()
-            self._attack(agent, rng, self._evaluations // (8 if done < self._imitation else 1))
-            for choose, share in ((self._ordinary, _ORDINARY), (self._hard, 1 - _ORDINARY)):
-                count = round(size * share)
-                lessons, _ = study(
-                    self.config.scenario, agent, choose(rng, count), count, self._discount
-                )
-                self._student.remember(lessons)
-            self._find_faults(agent, rng, size * _SEARCHED)
-            loss = self._student.fit(
-                rng, self._rate * (1 - 0.95 * done), math.ceil(_UPDATES * size / _ROUND)
-            )
-            self.steps += size
-            self.log(
-                {"train/loss": loss, "time/fps": size / (time.perf_counter() - began)}, self.steps
-            )
-            progress(self.steps)
+        super().adopt(agent)
 
     def validate(self) -> dict[str, float]:
         """The ratio on validation episodes, and the worst that a fresh attack finds."""
@@ -114,34 +70,43 @@ class RobustLearner:
             search = method(scorer, seed, self._max_burst, pool.WIDTH)
             _run(search, 8 * self._evaluations)
             worst = max(worst, search.worst_ratio)
-        return self._validation.figures(agent) | {"validation_worst_found": worst}
+        return super().validate() | {"validation_worst_found": worst}
 
     def score(self, figures: Mapping[str, Any]) -> float:
         """Mostly the worst ratio found. Finer than tenths is luck, so the later network stays."""
         return round(float(figures["validation_worst_found"] + figures["validation_ratio"]), 1)
 
-    def save_agent(self, folder: Path, training: Mapping[str, Any]) -> None:
-        """Save the present policy."""
-        self.agent(training).save(folder, overwrite=True)
-
     def state(self) -> Arrays:
         """The network, the pool and the adversary. Recent lessons are studied again."""
-        state = torch_state(self._student.network, self._student.optimizer)
+        state = super().state()
         state |= {f"pool/{name}": array for name, array in self._pool.state().items()}
         state |= {f"adversary/{name}": array for name, array in self._adversary.state().items()}
         return state | {"adversary/steps": np.array([self._adversary.steps])}
 
     def restore(self, state: Arrays, steps: int) -> None:
         """Go back to a checkpoint."""
-        restore_torch(self._student.network, self._student.optimizer, state)
+        super().restore(state, steps)
         self._pool.restore(section(state, "pool"))
         self._adversary.restore(section(state, "adversary"), int(state["adversary/steps"][0]))
-        self.steps = steps
+
+    def _round(self, rng: np.random.Generator, goal: int) -> tuple[int, dict[str, float]]:
+        agent, done = self.agent(), self.steps / self.config.steps
+        size = min(_ROUND, max(goal - self.steps, 100))
+        self._attack(agent, rng, self._evaluations // (8 if done < self._imitation else 1))
+        for choose, share in ((self._ordinary, _ORDINARY), (self._hard, 1 - _ORDINARY)):
+            count = round(size * share)
+            lessons, _ = study(
+                self.config.scenario, agent, choose(rng, count), count, self._discount
+            )
+            self._student.remember(lessons)
+        self._find_faults(agent, rng, size * _SEARCHED)
+        rate, updates = self._rate * (1 - 0.95 * done), math.ceil(_UPDATES * size / _ROUND)
+        return size, {"train/loss": self._student.fit(rng, rate, updates)}
 
     def _attack(self, agent: Agent, rng: np.random.Generator, evaluations: int) -> None:
         scorer = Scorer(self.config.scenario, agent, 0)
         self._pool.review(scorer, rng, 6_000)
-        seed = episode_seed(Split.TRAINING, self.config.seed, self.steps)
+        seed = self._seed(self.steps)
         for method in (Genetic, Annealing):
             search = method(scorer, seed, self._max_burst, pool.WIDTH)
             # Mostly go on from where the pool is worst; now and then look for something new.
@@ -157,7 +122,7 @@ class RobustLearner:
     def _find_faults(self, agent: Agent, rng: np.random.Generator, decisions: int) -> None:
         scenario = self.config.scenario
         scorer = FaultScorer(scenario, agent, self._discount, decisions)
-        seed = episode_seed(Split.TRAINING, self.config.seed, int(rng.integers(2**62)))
+        seed = self._seed(int(rng.integers(2**62)))
         search = Genetic(scorer, seed, self._max_burst, pool.WIDTH)
         search.adopt(self._hard(rng, 8 * search.size))
         while scorer.decisions_left:
@@ -172,16 +137,15 @@ class RobustLearner:
         adversary.env.env_method("set_defender", agent)
         adversary.game.set_defender(agent)
         adversary.learn(adversary.steps + self._adversary_steps, lambda _: None)
-        scheduler = LearnedAdversary(adversary.layers())
-        first = episode_seed(Split.TRAINING, self.config.seed, int(rng.integers(2**62)))
+        scheduler = adversary.scheduler()
+        first = self._seed(int(rng.integers(2**62)))
         played = [scheduler.play(adversary.game, first + i)[0] for i in range(32)]
         return to_rows(self.config.scenario, played, pool.WIDTH)
 
     def _ordinary(self, rng: np.random.Generator, decisions: int) -> Schedules:
-        config, arrivals = self.config, make_arrivals(self.config.arrivals)
-        count = math.ceil(decisions * config.scenario.dt / (config.horizon + 1))
-        episodes = (arrivals.sample(config.scenario, config.horizon, rng) for _ in range(count))
-        return to_rows(config.scenario, list(map(as_schedule, episodes)))
+        (task,) = self.config.tasks().draw(rng)
+        count = math.ceil(decisions * task.scenario.dt / (task.horizon + 1))
+        return to_rows(task.scenario, [task.episode(rng) for _ in range(count)])
 
     def _hard(self, rng: np.random.Generator, decisions: int) -> Schedules:
         schedules = pool.pick(self._pool.schedules, self._pool.sample(rng, decisions // 8))

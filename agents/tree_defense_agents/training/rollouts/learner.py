@@ -1,36 +1,23 @@
 """The learner of `--algorithm rollouts`."""
 
 import math
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from itertools import zip_longest
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from tree_defense_agents.agent import Agent
 from tree_defense_agents.messages.compiled import NEVER, width_and_rounds
 from tree_defense_agents.messages.module import MessageModule
-from tree_defense_agents.seeds import Split, episode_seed
-from tree_defense_agents.torch_layers import layers_of, load_layers
 from tree_defense_agents.training.config import TrainConfig
-from tree_defense_agents.training.defaults import DEFAULTS
-from tree_defense_agents.training.learner import (
-    Arrays,
-    Log,
-    Validation,
-    restore_torch,
-    torch_state,
-)
+from tree_defense_agents.training.learner import RoundLearner
 from tree_defense_agents.training.rollouts.losses import improvement_loss, ranking_loss
 from tree_defense_agents.training.rollouts.muon import Muon
 from tree_defense_agents.training.rollouts.practice import Lessons, ask_planner, try_other_actions
 from tree_defense_baselines.adversaries.scoring import to_rows
 from tree_defense_gym.compiled import Array
-from tree_defense_gym.errors import real, unknown, whole
+from tree_defense_gym.errors import real, whole
 
 _ROUND = 32_000  # decisions played between fits
 _FIRST_ROUND = 2_000  # an untrained network lets crowds build up, and those are slow to plan for
@@ -64,14 +51,13 @@ class _Memory:
         return [[torch.from_numpy(column[rows]) for column in joined] for rows in order]
 
 
-class RolloutLearner:
+class RolloutLearner(RoundLearner):
     """Imitates the planner for the first part of a run, then learns from its own rollouts."""
 
+    network: MessageModule
+
     def __init__(self, config: TrainConfig) -> None:
-        self.config, self.steps, known = config, 0, DEFAULTS["rollouts"].hyperparameters
-        self.log: Log = lambda scalars, steps: None
-        for name in config.hyperparameters.keys() - known:
-            raise unknown("rollouts hyperparameter", name, known)
+        super().__init__(config)
         self._settings = {
             name: real(
                 name, value, 0, 0.9 if name == "planner_share" else 1, above=name == "discount"
@@ -83,60 +69,22 @@ class RolloutLearner:
         self._planner = (self._settings["discount"], beam)
         self._mixture = config.tasks()
         self._actions = self._mixture.branching + 2
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(config.seed)
-            self._network = MessageModule(*width_and_rounds(config.hidden))
-        self._optimizer = Muon(self._network.parameters(), weight_decay=0.02)
+        torch.manual_seed(config.seed)
+        self.network = MessageModule(*width_and_rounds(config.hidden))
+        self.optimizer = Muon(self.network.parameters(), weight_decay=0.02)
         self._planned, self._tried = _Memory(_PLANNED_KEPT), _Memory(_TRIED_KEPT)
-        self._validation = Validation(config)
 
-    def agent(self, training: Mapping[str, Any] | None = None) -> Agent:
-        """The present policy."""
-        layers, rows = layers_of(self._network.layers), self.config.rows
-        return Agent(layers, "intruders", True, training, architecture="messages", rows=rows)
-
-    def adopt(self, agent: Agent) -> None:
-        """Take a saved agent's weights."""
-        load_layers(self._network.layers, agent.layers)
-
-    def learn(self, goal: int, progress: Callable[[int], None]) -> None:
-        """Play and fit in rounds until `goal`."""
+    def _round(self, rng: np.random.Generator, goal: int) -> tuple[int, dict[str, float]]:
         switch = round(self._settings["imitation_share"] * self.config.steps)
-        while self.steps < goal:
-            rng = np.random.default_rng(episode_seed(Split.TRAINING, self.config.seed, self.steps))
-            imitating, began = self.steps < switch, time.perf_counter()
-            first, last = (0, switch) if imitating else (switch, self.config.steps)
-            size = min(_ROUND, min(goal, last) - self.steps)
-            if imitating and not self.config.start:
-                size = min(size, max(self.steps // 2, _FIRST_ROUND))
-            rate = self._settings["imitation_rate" if imitating else "learning_rate"]
-            rate *= 1 - (self.steps + size / 2 - first) / (last - first)
-            scalars = (self._imitate if imitating else self._improve)(rng, size, rate)
-            self.steps += size
-            speed = size / (time.perf_counter() - began)
-            self.log(scalars | {"train/learning_rate": rate, "time/fps": speed}, self.steps)
-            progress(self.steps)
-
-    def validate(self) -> dict[str, float]:
-        """The ratio on validation episodes."""
-        return self._validation.figures(self.agent())
-
-    def score(self, figures: Mapping[str, Any]) -> float:
-        """The ratio."""
-        return float(figures["validation_ratio"])
-
-    def save_agent(self, folder: Path, training: Mapping[str, Any]) -> None:
-        """Save the present policy."""
-        self.agent(training).save(folder, overwrite=True)
-
-    def state(self) -> Arrays:
-        """The network and its optimizer. Lessons are gathered afresh."""
-        return torch_state(self._network, self._optimizer)
-
-    def restore(self, state: Arrays, steps: int) -> None:
-        """Go back to a checkpoint."""
-        restore_torch(self._network, self._optimizer, state)
-        self.steps = steps
+        imitating = self.steps < switch
+        first, last = (0, switch) if imitating else (switch, self.config.steps)
+        size = min(_ROUND, min(goal, last) - self.steps)
+        if imitating and not self.config.start:
+            size = min(size, max(self.steps // 2, _FIRST_ROUND))
+        rate = self._settings["imitation_rate" if imitating else "learning_rate"]
+        rate *= 1 - (self.steps + size / 2 - first) / (last - first)
+        scalars = (self._imitate if imitating else self._improve)(rng, size, rate)
+        return size, scalars | {"train/learning_rate": rate}
 
     def _imitate(self, rng: np.random.Generator, size: int, rate: float) -> dict[str, float]:
         fresh = self._gather(ask_planner, rng, size, *self._planner)
@@ -172,7 +120,7 @@ class RolloutLearner:
         return self._scalars("train/policy_gradient_loss", losses, fresh)
 
     def _scores(self, seen: Tensor) -> Tensor:
-        return self._network.forward(seen, self._actions)
+        return self.network.forward(seen, self._actions)
 
     def _gather(
         self,
@@ -200,10 +148,10 @@ class RolloutLearner:
         return _join(gathered)
 
     def _descend(self, loss: Tensor, rate: float) -> float:
-        self._optimizer.zero_grad()
+        self.optimizer.zero_grad()
         loss.backward()  # type: ignore[no-untyped-call]
-        self._optimizer.param_groups[0]["lr"] = rate
-        self._optimizer.step()
+        self.optimizer.param_groups[0]["lr"] = rate
+        self.optimizer.step()
         return loss.item()
 
     def _scalars(self, name: str, losses: list[float], fresh: Lessons) -> dict[str, float]:
