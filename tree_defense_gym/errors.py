@@ -29,11 +29,24 @@ def _number(value: object) -> float:
         return math.nan
 
 
+def _simple(value: object) -> Fraction | None:
+    """The simple fraction that a float misses only by rounding, as `1 - 1/3` misses 2/3."""
+    if not math.isfinite(number := _number(value)):
+        return None
+    narrow = getattr(value, "dtype", None) == np.float32
+    simple = Fraction(number).limit_denominator(1_000 if narrow else 10_000)
+    # A difference such as 1 - 0.999 keeps the error of its terms, however small it is itself.
+    close = math.isclose(number, simple, rel_tol=2e-7 if narrow else 1e-15, abs_tol=1e-15)
+    return simple if close and simple else None
+
+
 def whole(name: str, value: object, low: int, high: int) -> int:
-    """`value` as an int in [low, high]. 3.0 counts as whole."""
+    """`value` as an int in [low, high]. 3.0 counts as whole, and so does `0.1 * 3 * 10`."""
     if type(value) is int and low <= value <= high:
         return value
     number = _number(value)
+    if not number.is_integer():
+        number = float(_simple(value) or number)
     if not (low <= number <= high and number.is_integer()):
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
     return int(value) if isinstance(value, numbers.Integral) else int(number)
@@ -49,7 +62,7 @@ def real(name: str, value: object, low: float, high: float, *, above: bool = Fal
 
 
 def fraction(name: str, value: object) -> Fraction:
-    """`value` exactly. A float that is the nearest to a simple fraction means that fraction."""
+    """`value` exactly. A float within rounding of a simple fraction means that fraction."""
     if isinstance(value, Fraction):
         return value
     try:
@@ -57,10 +70,13 @@ def fraction(name: str, value: object) -> Fraction:
             value = value.replace(",", ".", 1)
         # Exponents go through float, since Fraction would expand "1e999999999".
         if isinstance(value, str) and "e" not in value.lower():
-            return Fraction(value.replace(" ", ""))
-        number = float(value) if isinstance(value, str) else _number(value)
-        simple = Fraction(number).limit_denominator(10**12)
-        return simple if float(simple) == number else Fraction(number)
+            exact = Fraction(value.replace(" ", ""))
+            is_printed_float = "." in value and value.strip() == repr(float(exact))
+            return (_simple(float(exact)) if is_printed_float else None) or exact
+        given = float(value) if isinstance(value, str) else value
+        number = _number(given)
+        nearest = Fraction(number).limit_denominator(10**12)
+        return _simple(given) or (nearest if float(nearest) == number else Fraction(number))
     except (ValueError, ZeroDivisionError, OverflowError):
         raise InputError(
             f"{name} must be a number or a fraction such as 0.25 or '1/4', not {value!r}"
