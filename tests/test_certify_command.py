@@ -3,6 +3,7 @@
 import json
 from fractions import Fraction
 
+import tree_defense_baselines
 from helpers import strict_json
 
 
@@ -29,3 +30,19 @@ def test_no_finite_ratio_at_this_dt(cli):
     found = strict_json(cli("certify --speed 3/4 --json"))
     assert (found["ratio"], found["share"], found["limit"]) == ("inf", "0", "inf")
     assert "A smaller dt helps" in cli("bounds --speed 3/4")
+
+
+def test_a_ratio_that_cannot_be_proven_is_refused(cli, tmp_path):
+    assert "cannot be proven" in cli("certify --speed 3/4 --ratio 3 --out patrol.json", status=2)
+    assert not (tmp_path / "patrol.json").exists()
+
+
+def test_ctrl_c_in_the_limit_game_keeps_the_proof(cli, tmp_path, monkeypatch):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(tree_defense_baselines, "best_limit", interrupted)
+    said = cli("certify --speed 1/2 --out patrol.json", status=130)
+    assert "Proven ratio: 4. Wrote patrol.json." in said
+    assert tree_defense_baselines.Patrol.load(tmp_path / "patrol.json").ratio == 4
+    assert "--limit-seconds must be" in cli("certify --limit-seconds 0", status=2)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from tree_defense_cli.options import Json, Overwrite, Seed, Where, given, grouped, option, refuse
-from tree_defense_cli.output import print_json, progress_bar, say
+from tree_defense_cli.output import note, print_json, progress_bar, say
 
 if TYPE_CHECKING:
     from tree_defense_baselines import Limit, Patrol
@@ -33,10 +33,14 @@ def certify(
 ) -> None:
     """Prove a competitive ratio for guard and the shield, and a limit for every defender."""
     import tree_defense_baselines as baselines
+    from tree_defense_baselines.guarantees import round_up
+    from tree_defense_gym.errors import real
     from tree_defense_gym.files.store import refuse_overwrite
 
     if out is not None:
         refuse_overwrite(out, overwrite)
+    if limit_seconds is not None:
+        real("--limit-seconds", limit_seconds, 0, 1e6, above=True)
     with progress_bar("certifying") as show:
         if check is None:
             patrol = baselines.certify(
@@ -52,8 +56,15 @@ def certify(
             patrol = baselines.Patrol.load(check)
             if given(**vars(where)) and (named := where.scenario()) != patrol.scenario:
                 raise refuse(f"{check} is a certificate for {patrol.scenario}, not for {named}")
-        show(1, "solving the limit game")
-        limit = baselines.best_limit(patrol.scenario, seconds=limit_seconds)
+        if out is not None:
+            patrol.save(out, overwrite=overwrite)
+        try:
+            show(1, "solving the limit game")
+            limit = baselines.best_limit(patrol.scenario, seconds=limit_seconds)
+        except BaseException:
+            kept = f" Wrote {out}." if out is not None else ""
+            note(f"The limit game did not finish. Proven ratio: {round_up(patrol.ratio, 4)}.{kept}")
+            raise
     if as_json:
         print_json(
             {
@@ -70,9 +81,7 @@ def certify(
     else:
         say(f"{patrol.scenario}\n")
         say_best_possible(patrol, limit)
-    if out is not None:
-        patrol.save(out, overwrite=overwrite)
-        if not as_json:
+        if out is not None:
             say(f"Wrote {out}. Check it again: tree-defense certify --check {out}")
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -11,13 +12,13 @@ from pathlib import Path
 
 from tree_defense_baselines.guarantees.checker import MAX_TABLE, State, TooLargeError
 from tree_defense_baselines.guarantees.draft import Draft
-from tree_defense_baselines.guarantees.patrol import Patrol, with_best_share
+from tree_defense_baselines.guarantees.patrol import HEAD, Patrol, with_best_share
 from tree_defense_baselines.guarantees.reach import why_no_share
 from tree_defense_baselines.guarantees.search import Progress, Search
 from tree_defense_baselines.guarantees.tours import roaming, slowed, tour_patrols, widened
 from tree_defense_baselines.guarantees.wording import round_up
 from tree_defense_gym import InputError, Scenario
-from tree_defense_gym.errors import fraction, real, whole
+from tree_defense_gym.errors import InputWarning, fraction, real, whole
 from tree_defense_gym.limits import MAX_SEED
 
 SHIPPED = Path(__file__).parent / "shipped"
@@ -44,7 +45,8 @@ def certify(
 
     Args:
         ratio: Accept a ratio this loose, to open more of the tree to a shielded policy.
-            By default only 0.1% of the best share is given up for that.
+            By default only 0.1% of the best share is given up for that. One that is not proven
+            is an error.
         seconds: About how long to search: by default 15, or 60 on a tree of over 30 leaves.
             It is counted in work, so the result does not depend on the machine's load.
         seed: Seeds the search.
@@ -57,7 +59,7 @@ def certify(
     if scenario.leaves > MAX_LEAVES:
         raise TooLargeError(f"a certificate is for up to {MAX_LEAVES:,} leaves; use a smaller tree")
     seed = whole("seed", seed, 0, MAX_SEED)
-    goal = None if ratio is None else 1 / fraction("ratio", real("ratio", ratio, 1, 1e9))
+    goal = None if ratio is None else share_for(ratio)
     usual = _usual_seconds(scenario)
     budget = usual if seconds is None else real("seconds", seconds, 0, 1e6, above=True)
 
@@ -65,10 +67,10 @@ def certify(
     if known and (goal, seconds, seed) == (None, None, 0):
         return known
     path = _cache_path(scenario, goal, budget, seed)
-    if cache and (remembered := _stored(path, scenario)):
+    if cache and (remembered := _stored(path, scenario)) and remembered.share >= (goal or 0):
         return remembered
     if not search:
-        return known or _glance(scenario)
+        return _meeting(goal, known or _glance(scenario, goal))
     # More time must not end worse than the usual search, whether or not that has been run yet.
     if cache and (shipped := _stored(shipped_path(scenario), scenario)):
         start = [shipped]
@@ -76,9 +78,28 @@ def certify(
         start = [certify(scenario, cache=cache, progress=progress)] if budget > usual else []
     patrol = _find(scenario, start, goal, budget, seed, progress or _silent)
     if cache and patrol.share:
-        with suppress(InputError):  # a full or read-only disk costs only the next search
-            patrol.save(path, overwrite=True)
+        _remember(patrol, path)
     return patrol
+
+
+def share_for(ratio: float) -> Fraction:
+    """The share that proves a ratio."""
+    exact = fraction("ratio", ratio)
+    real("ratio", ratio if exact != 1 else 1, 1, 1e9)
+    return 1 / exact
+
+
+def _meeting(goal: Fraction | None, best: Patrol) -> Patrol:
+    """The best patrol that there is, unless it falls short of the share asked for."""
+    if goal is None or best.share >= goal:
+        return best
+    asked = f"{float(1 / goal):.15g}"
+    if why := why_no_share(best.scenario):
+        raise InputError(f"a ratio of {asked} cannot be proven, so leave it out; {why}")
+    raise InputError(
+        f"the best ratio proven for {best.scenario} is {round_up(best.ratio, 5)}, not {asked}; "
+        "ask for a looser one, or search for more seconds"
+    )
 
 
 def is_searched(scenario: Scenario) -> bool:
@@ -112,7 +133,7 @@ def _find(
     progress: Progress,
 ) -> Patrol:
     if why_no_share(scenario):
-        return _without_share(scenario)
+        return _meeting(goal, _without_share(scenario))
     progress("checking simple patrols", 0.0)
     patrols = [*start]
     for tour in tour_patrols(scenario):
@@ -138,13 +159,7 @@ def _find(
             f"every patrol for {scenario} is too large to check; "
             "use a coarser dt, a longer unit or a smaller tree"
         )
-    best = max(patrol.share for patrol in patrols)
-    if goal is not None and best < goal:
-        proven = round_up(max(patrols, key=_rank).ratio, 5)
-        raise InputError(
-            f"the best ratio proven for {scenario} is {proven}, not {float(1 / goal):g}; "
-            "ask for a looser one, or search for more seconds"
-        )
+    best = _meeting(goal, max(patrols, key=_rank)).share
     aim = goal or max(best * (1 - _GIVEN_UP_TO_OPEN), floor, Fraction(best == 1))
     return max((p for p in patrols if p.share >= aim), key=lambda p: (p.places, p.share))
 
@@ -190,8 +205,8 @@ def _without_share(scenario: Scenario) -> Patrol:
 
 
 @lru_cache(maxsize=8)
-def _glance(scenario: Scenario) -> Patrol:
-    return _find(scenario, [], None, 0.5, 0, _silent)
+def _glance(scenario: Scenario, goal: Fraction | None) -> Patrol:
+    return _find(scenario, [], goal, 0.5, 0, _silent)
 
 
 def _rank(patrol: Patrol) -> tuple[Fraction, int]:
@@ -207,6 +222,21 @@ def _cache_path(scenario: Scenario, goal: Fraction | None, seconds: float, seed:
     caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     folder = os.environ.get("TREE_DEFENSE_PATROLS") or Path(caches, "tree-defense-patrols")
     return Path(folder, f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json")
+
+
+def _remember(patrol: Patrol, path: Path) -> None:
+    """Store a patrol, in place of nothing but an earlier one of ours."""
+    with suppress(OSError, InputError):  # a full or closed disk costs only the next search
+        taken = path.exists()
+        if taken and not path.read_bytes().startswith(HEAD.encode()):
+            warnings.warn(
+                f"{path} is not a patrol that this version wrote, so it is left alone and the "
+                "search will be repeated; move it away",
+                InputWarning,
+                stacklevel=3,
+            )
+        else:
+            patrol.save(path, overwrite=taken)
 
 
 def _stored(path: Path | None, scenario: Scenario) -> Patrol | None:

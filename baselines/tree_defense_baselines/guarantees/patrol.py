@@ -11,9 +11,12 @@ from typing import Any
 from tree_defense_baselines.guarantees.checker import MAX_TABLE, Chances, State, chances, check
 from tree_defense_baselines.guarantees.reach import why_no_share
 from tree_defense_gym import InputError, Scenario
+from tree_defense_gym.errors import fraction
 from tree_defense_gym.files.store import PathLike, read_document, write_atomically
 
 VERSION = 1
+HEAD = json.dumps({"format": "tree-defense-patrol", "version": VERSION})[:-1] + ", "
+"""How every file that `save` writes begins."""
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,9 @@ class Patrol:
 
     def __post_init__(self) -> None:
         states = tuple(_state(*state) for state in self.states)
-        share = Fraction(self.share)
+        share = fraction("share", self.share)
         vars(self).update(states=states, share=share, chances=check(self.scenario, states, share))
+        self.chances.table.flags.writeable = False  # patrols are shared, and shields rest on it
 
     @property
     def ratio(self) -> float:
@@ -56,8 +60,9 @@ class Patrol:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the certificate as JSON, one state to a line."""
-        head = {"format": "tree-defense-patrol", "version": VERSION}
-        text = json.dumps(head | {"scenario": self.scenario.to_dict(), "share": str(self.share)})
+        text = (
+            HEAD + json.dumps({"scenario": self.scenario.to_dict(), "share": str(self.share)})[1:]
+        )
         states = ",\n".join(json.dumps(s._asdict(), separators=(",", ":")) for s in self.states)
         write_atomically(path, f'{text[:-1]}, "states": [\n{states}\n]}}\n', overwrite=overwrite)
 
