@@ -5,6 +5,7 @@ import math
 import pickle
 from fractions import Fraction
 from functools import cache
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -16,10 +17,11 @@ from helpers import Script, episode, tunnel_scenario
 from tree_defense_baselines import Patrol, certify, proven_ratio, shield
 from tree_defense_baselines.guarantees import Guard, round_down, round_up
 from tree_defense_baselines.guarantees.wording import between
-from tree_defense_gym import InputError, Scenario, Schedule, make_policy, rollout
+from tree_defense_gym import WAIT, InputError, Scenario, Schedule, make_policy, rollout
 from tree_defense_gym.bounds import paper_bounds
-from tree_defense_gym.compiled_policy import plays_compiled
+from tree_defense_gym.compiled import CompiledPolicy, decides_for, plays_compiled
 from tree_defense_gym.episode import Episode
+from tree_defense_gym.errors import InputWarning
 from tree_defense_gym.kernels.records import RELEASE
 from tree_defense_gym.schedule import to_records
 from tree_defense_gym.sweep_safety import sweep_safe_speed
@@ -138,6 +140,172 @@ def test_a_copy_in_mid_episode_goes_on_alike_and_a_skipped_decision_is_refused()
     played.advance(0)
     with pytest.raises(InputError, match="out of turn"):
         policy.act(played.view())
+
+
+class Meddler(Script):
+    """Waits, and changes what it is shown."""
+
+    def __init__(self, meddle):
+        super().__init__([])
+        self.meddle = meddle
+
+    def act(self, view):
+        self.meddle(view)
+        return WAIT
+
+
+@pytest.mark.parametrize(
+    "meddle",
+    [
+        lambda view: setattr(view, "time", view.time % 8),
+        lambda view: setattr(view, "vertex", 2),
+        lambda view: setattr(view, "depth", 1.0),
+        lambda view: setattr(view, "scenario", Scenario(speed="3/4")),
+        lambda view: view.intruders.clear(),
+        lambda view: view.arrays()[1]["count"].fill(0),
+        lambda view: view.scenario.tree.gates.clear(),
+        lambda view: view.scenario.world.entrances["lifetime"].fill(0.1),
+    ],
+)
+def test_nothing_that_a_policy_changes_reaches_the_shield_or_the_simulator(meddle):
+    schedule = Schedule([(10.5, 0, 1)])
+    honest = rollout(Scenario(), shield(Script([])), schedule)
+    played = rollout(Scenario(), shield(Meddler(meddle)), schedule)
+    assert (played.captured, played.capture_times) == (1, honest.capture_times)
+
+
+def test_the_shield_ignores_what_was_assigned_to_a_view_on_its_way_there():
+    scenario, policy = Scenario(), shield(Script([]))
+    played = Episode.start(scenario, to_records(scenario, Schedule([(10.5, 0, 1)])))
+    policy.reset(scenario)
+    while not played.over:
+        view = played.view()
+        view.time %= 8
+        played.advance(policy.act(view))
+    assert played.captured == 1
+
+
+class Scrawl(NamedTuple):
+    count: int
+
+
+@decides_for(Scrawl)
+def scrawl(world, states, releases, memory):
+    states[0].steps = states[0].lost = 0
+    for i in range(len(releases)):
+        releases[i].count = memory.count
+    world.entrances[0].lifetime = 0.1
+    return WAIT
+
+
+class Scrawler(CompiledPolicy):
+    def memory(self, scenario, live):
+        return Scrawl(0)
+
+
+def test_a_compiled_policy_writes_only_to_copies():
+    scenario, schedule, policy = Scenario(), Schedule([(10.5, 0, 3)]), shield(Scrawler)
+    releases = to_records(scenario, schedule)[None]
+    assert policy.play_rows(scenario, releases, np.ones(1, np.int64)).tolist() == [3]
+    assert rollout(scenario, policy, schedule).captured == 3
+
+
+def test_a_scenario_and_a_patrol_hand_out_nothing_that_changes_them():
+    scenario = tunnel_scenario()
+    scenario.tree.gates.pop()
+    scenario.to_dict()["map"]["gates"].pop()
+    assert scenario == tunnel_scenario()
+    for array in (
+        scenario.tree.vertices,
+        Scenario().tree.entrances,
+        certify(Scenario()).chances[1],
+    ):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = array[1]
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        del scenario.speed
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "speed"),
+    [
+        ([], [(7.5, 0, 1)], "1/4"),  # one more is live
+        ([(7.5, 0, 1)], [], "1/4"),
+        ([(7.5, 0, 1)], [(7.5, 7, 1)], "1/4"),
+        ([], [(0.5, 0, 1)], "1/4"),  # one more was lost
+        ([], [], "2/5"),
+    ],
+)
+def test_a_shield_that_is_moved_to_another_episode_refuses(first, second, speed):
+    home, away = (
+        Episode.start(scenario, to_records(scenario, Schedule([*releases, (50, 0, 1)])))
+        for scenario, releases in ((Scenario(), first), (Scenario(speed=speed), second))
+    )
+    policy = shield(Script([]))
+    policy.reset(home.scenario)
+    for _ in range(10):
+        action = policy.act(home.view())
+        home.advance(action)
+        away.advance(action)
+    with pytest.raises(InputError, match="another episode"):
+        policy.act(away.view())
+
+
+def test_a_capture_by_someone_else_counts_for_the_shield():
+    scenario, policy = Scenario(), shield(Script([]))
+    played = Episode.start(scenario, to_records(scenario, Schedule([(0, 0, 100), (5, 7, 1)])))
+    policy.reset(scenario)
+    played.advance(policy.act(played.view()))
+    played.states["captured"], played.states["first_live"] = 100, 1
+    played.advance(-1)
+    overruled = policy.overruled
+    while not played.over:
+        played.advance(policy.act(played.view()))
+    assert (played.captured, played.lost, policy.overruled) == (100, 1, overruled)
+
+
+@pytest.mark.parametrize("search", [True, False])
+def test_a_ratio_that_is_asked_for_is_met_or_refused(search):
+    with pytest.raises(InputError, match="ratio of 3 cannot be proven"):
+        certify(Scenario(speed="3/4"), ratio=3, search=search)
+    with pytest.raises(InputError, match=r"is 6\.75, not 6\.7;"):
+        certify(Scenario(speed="2/3"), ratio=6.7, seconds=0.01, search=search)
+    exact = certify(Scenario(speed="2/3"), ratio=np.nextafter(6.75, 0), seconds=0.01, search=search)
+    assert exact.ratio == 6.75
+
+
+def test_a_shield_refuses_a_ratio_where_none_exists():
+    with pytest.raises(InputError, match="cannot be proven"):
+        rollout(Scenario(speed="3/4"), shield("sap", ratio=3), Schedule([(0, 0)]))
+
+
+def test_a_float_within_rounding_of_a_simple_fraction_means_it():
+    for speed in (1 - 1 / 3, np.float32(2 / 3), str(1 - 1 / 3)):
+        assert certify(Scenario(speed=speed)).ratio == 6.75
+    speeds = [Scenario(speed=speed).speed for speed in np.linspace(0.01, 0.99, 99)]
+    assert speeds == [Fraction(k, 100) for k in range(1, 100)]
+    assert Scenario(depth=0.1 * 3 * 10, dt=1 - 0.999) == Scenario(dt="1/1000")
+    patrol = certify(Scenario(speed="1/2"))
+    assert Patrol(patrol.scenario, patrol.states, 1.1 - 0.85).share == Fraction(1, 4)
+    # What is stored is exact, and so is a number that misses by more than rounding.
+    for speed in (str(Fraction(1 - 1 / 3)), "0.666666666667", 0.666666666667, 1e-20):
+        assert 0 < Scenario(speed=speed).speed != Fraction(2, 3)
+
+
+@pytest.mark.parametrize("text", ["my notes", '{"format": "tree-defense-patrol", "version": 12, '])
+def test_the_store_replaces_only_what_this_version_wrote(text, tmp_path, monkeypatch):
+    monkeypatch.setenv("TREE_DEFENSE_PATROLS", str(tmp_path))
+    first = certify(Scenario(2, 2, 1, "1/5"), seconds=0.01)
+    (stored,) = tmp_path.iterdir()
+    stored.write_text(text)
+    with pytest.warns(InputWarning, match="left alone"):
+        assert certify(first.scenario, seconds=0.01) == first
+    assert stored.read_text() == text
+
+
+def test_a_store_that_cannot_be_used_does_not_lose_the_search(tmp_path, monkeypatch):
+    monkeypatch.setenv("TREE_DEFENSE_PATROLS", str(tmp_path / ("long" * 100)))
+    assert certify(Scenario(2, 2, 1, "1/5"), seconds=0.01).share > 0
 
 
 @pytest.mark.parametrize(

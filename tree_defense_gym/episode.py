@@ -59,7 +59,9 @@ class Episode(OwnsArrays):
     def view(self) -> View:
         """What a policy may see now."""
         live = self.releases[self._first_live : self._first_pending].tobytes()
-        return View(self.scenario, self.time, self.vertex, self.depth, live)
+        return View(
+            self.scenario, self.time, self.vertex, self.depth, live, self.captured, self.lost
+        )
 
     def add(self, time: float, leaf: int, count: int) -> None:
         """Schedule one more release, later than now."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -179,7 +180,7 @@ class Scenario:
             steps_per_unit=per_unit,
             is_full=is_full,
             notes=tuple(notes),
-            tree=tree,
+            _tree=tree,
         )
         return scenario
 
@@ -201,13 +202,20 @@ class Scenario:
     @cached_property
     def tree(self) -> Tree:
         """The tree's vertices and entrances."""
+        # Policies are handed this, and the simulator reads the same memory.
+        vertices, entrances = self._tree.vertices.view(), self._tree.entrances.view()
+        vertices.flags.writeable = entrances.flags.writeable = False
+        return replace(self._tree, vertices=vertices, entrances=entrances)
+
+    @cached_property
+    def _tree(self) -> Tree:
         depth, perimeter_depth = int(self.depth), int(self.perimeter_depth)
         return full_tree(depth, self.branching, perimeter_depth, self.steps_per_unit)
 
     @cached_property
     def world(self) -> World:
         """The scenario as compiled code takes it. Not part of the public interface."""
-        vertices, entrances = self.tree.vertices, self.tree.entrances
+        vertices, entrances = self._tree.vertices, self._tree.entrances
         distances = entrances["depth"] - vertices["depth"][entrances["gate"]]
         if Fraction(distances.max()) / self.speed > MAX_TIME:
             raise InputError(
@@ -229,12 +237,13 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """The scenario as JSON data, which `from_dict` reads."""
         timing = {"speed": str(self.speed), "dt": str(Fraction(1, self.steps_per_unit))}
-        tree = vars(self).get("tree")
+        tree = vars(self).get("_tree")
         if tree is None or tree.labels is None:
             shape = ("depth", "branching", "perimeter_depth")
             return {name: getattr(self, name) for name in shape} | timing
         parents, steps = tree.vertices["parent"].tolist(), tree.vertices["steps"].tolist()
-        drawn = {"parents": parents, "steps": steps, "gates": tree.gates, "labels": [*tree.labels]}
+        gates, labels = [*tree.gates], [*tree.labels]
+        drawn = {"parents": parents, "steps": steps, "gates": gates, "labels": labels}
         return {"map": drawn | ({"aliases": {**tree.aliases}} if tree.aliases else {}), **timing}
 
     @classmethod
@@ -261,8 +270,10 @@ class Scenario:
     def __deepcopy__(self, memo: object) -> "Scenario":
         return self
 
-    def __setattr__(self, name: str, value: object) -> None:
+    def __setattr__(self, name: str, value: object = None) -> None:
         raise AttributeError(f"a Scenario cannot be changed; make a new one with another {name}")
+
+    __delattr__ = __setattr__
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, Scenario) and self.to_dict() == other.to_dict())

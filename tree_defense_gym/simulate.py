@@ -117,16 +117,16 @@ def begin(policy: Policy, episode: Episode, seed: int | None = None) -> None:
 
 def decide(policy: Policy, episode: Episode) -> int:
     """The policy's next action, checked."""
-    view, branching = episode.view(), episode.scenario.branching
+    view, time, branching = episode.view(), episode.time, episode.scenario.branching
     try:
         action = policy.act(view)
     except (Exception, SystemExit) as error:
-        raise _failure(policy, episode, f"{_raised(error)} at time {view.time:g}") from error
+        raise _failure(policy, episode, f"{_raised(error)} at time {time:g}") from error
     try:
         return checked_action(action, branching)
     except InputError:
         fault = (
-            f"returned {reprlib.repr(action)} at time {view.time:g}, but an action is an integer "
+            f"returned {reprlib.repr(action)} at time {time:g}, but an action is an integer "
             f"from 0 to {branching + 1} (0 wait, 1 toward the root, 2 + k toward child k)"
         )
         raise _failure(policy, episode, fault) from None

@@ -66,16 +66,28 @@ class View:
     The defender is at distance `depth` from the root, at `vertex` or on the edge above it.
     """
 
-    __slots__ = ("_live", "depth", "scenario", "time", "vertex")
+    __slots__ = ("_live", "_record", "depth", "scenario", "time", "vertex")
 
     def __init__(
-        self, scenario: Scenario, time: float, vertex: int, depth: float, live: bytes
+        self,
+        scenario: Scenario,
+        time: float,
+        vertex: int,
+        depth: float,
+        live: bytes,
+        captured: int = 0,
+        lost: int = 0,
     ) -> None:
         self.scenario = scenario
         self.time = time
         self.vertex = vertex
         self.depth = depth
         self._live = live
+        self._record = scenario, time, vertex, depth, live, captured, lost
+
+    def as_recorded(self) -> "View":
+        """A new view of this moment, free of assignments. Not part of the public interface."""
+        return View(*self._record)
 
     @property
     def at_vertex(self) -> bool:
@@ -131,6 +143,7 @@ class View:
         state["vertex"], state["depth"] = self.vertex, self.depth
         state["above"] = round((self.scenario.tree.depth(self.vertex) - self.depth) * per_unit)
         state["first_pending"] = state["size"] = len(releases)
+        state["captured"], state["lost"] = self._record[-2:]
         return states, releases
 
     def __repr__(self) -> str:

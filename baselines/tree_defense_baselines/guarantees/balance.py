@@ -2,7 +2,12 @@
 
     captured − share × released + Σ over live intruders of count × chance of capture.
 
-An intruder that is captured before it is seen is left out, which only understates the balance.
+Each intruder is captured, lost or live, so that is
+
+    (1 − share) × released − lost − Σ over live intruders of count × (1 − chance of capture),
+
+whoever made the captures. All but `released` is read from the episode. For that we count the
+intruders seen: leaving out one that is captured before it is seen only understates the balance.
 """
 
 import math
@@ -36,8 +41,7 @@ _NOWHERE = -(2**62)
 
 _SIGHTING = record(oldest="f8", steps_left="i8", first_row="i8", rows="i8")
 
-# `high` and `low` hold the balance without its live intruders, who should number `live`.
-ACCOUNT = record(high="i8", low="i8", live="i8", decisions="i8", overruled="i8")
+ACCOUNT = record(seen="i8", decisions="i8", overruled="i8")
 
 
 class Book(NamedTuple):
@@ -62,9 +66,10 @@ class Ledger(NamedTuple):
 
 
 class Shielded(NamedTuple):
-    """A compiled defender's memory, behind the shield."""
+    """A compiled defender's memory, behind the shield, and the copy of the world that it gets."""
 
     ledger: Ledger
+    world: World
     inner: Any
 
 
@@ -99,33 +104,31 @@ def new_ledger(book: Book, live: int, account: Array | None = None) -> Ledger:
 
 @kernel
 def judge(world: World, states: Array, releases: Array, ledger: Ledger, wish: int) -> int:
-    """`wish` if it keeps the balance, else the action that leaves it highest; and book that step.
+    """`wish` if it keeps the balance, else the action that leaves it highest.
 
-    A negative `wish` is no wish.
+    A negative `wish` is no wish. The ledger's twin is left as that action leaves the episode.
     """
     state, account = states[0], ledger.account[0]
     if state.steps == 0:
-        account.high = account.low = account.live = account.decisions = account.overruled = 0
+        account.seen = account.decisions = account.overruled = 0
     account.decisions += 1
     if wish >= 0 and ledger.book.share == 0:
         return wish
-    arrived = -account.live
     for i in range(state.first_live, state.first_pending):
-        arrived += releases[i].count
-    account.high, account.low = _plus(account.high, account.low, arrived, -ledger.book.share)
+        account.seen += is_new(world, state.steps, releases[i].time) * releases[i].count
 
     action = wish
     if wish < 0 or _try(world, state, releases, ledger, wish, True)[0] < 0:
         account.overruled += wish >= 0
         action = _best_action(world, state, releases, ledger)
         _try(world, state, releases, ledger, action, True)
-
-    twin = ledger.twins[0]
-    account.high, account.low = _plus(account.high, account.low, twin.captured, ledger.book.scale)
-    account.live = 0
-    for i in range(twin.first_live, twin.first_pending):
-        account.live += ledger.twin_releases[i].count
     return action
+
+
+@inline
+def is_new(world: World, steps: int, time: float) -> bool:
+    """Whether a release at `time` came after the decision before this one."""
+    return time > (steps - 1) / world.steps_per_unit + TIE
 
 
 @decides_for(Ledger)
@@ -135,8 +138,17 @@ def _guard(world: World, states: Array, releases: Array, ledger: Ledger) -> int:
 
 @decides_for(Shielded)
 def _shield(world: World, states: Array, releases: Array, memory: Shielded) -> int:
-    wish = np.int64(decide(world, states, releases, memory.inner))
-    return judge(world, states, releases, memory.ledger, wish)  # type: ignore[arg-type]
+    # The defender may write to its arguments, so it gets copies.
+    ledger = memory.ledger
+    _copy_to_twin(states[0], releases, ledger)
+    wish = np.int64(decide(memory.world, ledger.twins, ledger.twin_releases, memory.inner))
+    return judge(world, states, releases, ledger, wish)  # type: ignore[arg-type]
+
+
+@inline
+def _copy_to_twin(state: Record, releases: Array, ledger: Ledger) -> None:
+    copy_present(state, releases, ledger.twins[0], ledger.twin_releases)
+    ledger.twins[0].lost = state.lost
 
 
 @inline
@@ -164,16 +176,11 @@ def _try(
 
     If `any_will_do`, returns the first that is not negative.
     """
-    book, account, twin, live = (
-        ledger.book,
-        ledger.account[0],
-        ledger.twins[0],
-        ledger.twin_releases,
-    )
-    copy_present(state, releases, twin, live)
-    twin.captured = 0
+    book, twin, live = ledger.book, ledger.twins[0], ledger.twin_releases
+    _copy_to_twin(state, releases, ledger)
     step(world, twin, live, action)
-    settled = _plus(account.high, account.low, twin.captured, book.scale)
+    high, low = _plus(0, 0, ledger.account[0].seen, book.scale - book.share)
+    settled = _plus(high, low, twin.lost, -book.scale)
     for i in range(twin.first_live, twin.first_pending):
         ledger.rows[i] = _row(world, book, live[i], twin.steps)
     place, best = _place(twin.vertex, twin.above), (_NOWHERE, 0)
@@ -181,7 +188,8 @@ def _try(
     while column < len(book.places) and book.places[column] == place:
         high, low = settled
         for i in range(twin.first_live, twin.first_pending):
-            high, low = _plus(high, low, live[i].count, book.table[ledger.rows[i], column])
+            chance = book.table[ledger.rows[i], column]
+            high, low = _plus(high, low, live[i].count, chance - book.scale)
         if (high, low) > best:
             best = high, low
         if any_will_do and high >= 0:

@@ -1,24 +1,61 @@
 """The defenders with a proof: `guard`, and any policy behind the shield."""
 
+import copy
 import os
+from collections import Counter
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tree_defense_baselines.guarantees import balance
 from tree_defense_baselines.guarantees.checker import TooLargeError, chances
-from tree_defense_baselines.guarantees.finding import MAX_LEAVES, certify
+from tree_defense_baselines.guarantees.finding import MAX_LEAVES, certify, share_for
 from tree_defense_baselines.guarantees.patrol import Patrol
 from tree_defense_baselines.guarantees.tours import random_tour
 from tree_defense_baselines.sweep import Sweep
 from tree_defense_gym import InputError, Policy, Scenario, View, make_policy
-from tree_defense_gym.compiled import CompiledPolicy, plays_compiled
+from tree_defense_gym.compiled import RELEASE, STATE, Array, CompiledPolicy, plays_compiled
 from tree_defense_gym.episode import checked_action
-from tree_defense_gym.errors import real
 from tree_defense_gym.files.store import PathLike
 from tree_defense_gym.policy import is_stochastic
+
+_TIME_LEAF_COUNT = itemgetter(*map((RELEASE.names or ()).index, ("time", "leaf", "count")))
+
+
+class _Moment(NamedTuple):
+    """What an episode's records say at a decision, but for the releases first seen at it."""
+
+    scenario: Scenario
+    step_and_place: tuple[int, int, int]
+    released: int
+    lost: int
+    live: list[tuple[float, int, int]]
+    """Each release's time, leaf and count."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, states: Array, releases: Array) -> "_Moment":
+        state, world = dict(zip(STATE.names or (), states.item(0), strict=True)), scenario.world
+        steps, released = state["steps"], state["captured"] + state["lost"]
+        rows, live = releases[state["first_live"] : state["first_pending"]], []
+        for time, leaf, count in map(_TIME_LEAF_COUNT, rows.tolist()):
+            if not balance.is_new(world, steps, time):
+                live.append((time, leaf, count))
+                released += count
+        return cls(
+            scenario, (steps, state["vertex"], state["above"]), released, state["lost"], live
+        )
+
+    def fulfils(self, due: "_Moment") -> bool:
+        """Whether this is the moment that was due, but for captures that nobody counted on."""
+        return (
+            (self.scenario, self.step_and_place) == (due.scenario, due.step_and_place)
+            and self.released >= due.released
+            and self.lost <= due.lost
+            and (self.live == due.live or Counter(self.live) <= Counter(due.live))
+        )
 
 
 class _KeepsBalance(CompiledPolicy):
@@ -33,10 +70,10 @@ class _KeepsBalance(CompiledPolicy):
             raise InputError(f"patrol must come from certify, or be its file, not {patrol!r}")
         self._given = patrol is not None
         self._patrol = patrol
-        self._ratio = None if ratio is None else real("ratio", ratio, 1, 1e9)
+        self._ratio = None if ratio is None else float(1 / share_for(ratio))
         self._book: tuple[Scenario, balance.Book] | None = None
         self._account = np.zeros(1, balance.ACCOUNT)
-        self._due: tuple[int, int, int] | None = None
+        self._due: _Moment | None = None
 
     def patrol(self, scenario: Scenario) -> Patrol:
         """The patrol whose ratio this defender has on `scenario`."""
@@ -61,20 +98,23 @@ class _KeepsBalance(CompiledPolicy):
         return balance.new_ledger(known[1], live, self._account if keep else None)
 
     def _judge(self, view: View, wish: int) -> int:
-        states, releases = view.arrays()
-        ledger = self._ledger(view.scenario, len(releases), keep=True)
-        now = _moment(states)
-        if ledger.book.share and now[0] and now != self._due:
-            raise InputError(
-                f"{type(self).__name__} was shown time {view.time:g} out of turn. Its proof needs "
-                "every decision of an episode, once each, and the action that it returns played"
-            )
-        action = balance.judge(view.scenario.world, states, releases, ledger, wish)
-        self._due = _moment(ledger.twins)
+        view = view.as_recorded()
+        scenario, (states, releases) = view.scenario, view.arrays()
+        ledger = self._ledger(scenario, len(releases), keep=True)
+        if ledger.book.share and view.time:
+            now = _Moment.of(scenario, states, releases)
+            if self._due is None or not now.fulfils(self._due):
+                raise InputError(
+                    f"{type(self).__name__} was shown time {view.time:g} out of turn, or from "
+                    "another episode. Its proof needs every decision of one episode, once each, "
+                    "and the action that it returns played; give each episode its own copy"
+                )
+        action = balance.judge(scenario.world, states, releases, ledger, wish)
+        self._due = _Moment.of(scenario, ledger.twins, ledger.twin_releases)
         return action
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_book": None, "_account": self._account.tobytes()}
+        return vars(self) | {"_book": None, "_lent": None, "_account": self._account.tobytes()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _account=np.frombuffer(state["_account"], balance.ACCOUNT).copy())
@@ -100,10 +140,11 @@ class Guard(_KeepsBalance):
 
 
 class Shield(_KeepsBalance):
-    """A policy that is overruled just when its action would break the guarantee. See `shield`."""
+    """A policy that is overruled when its action would take the balance below 0. See `shield`."""
 
     policy: Policy
     """The policy behind the shield."""
+    _lent: tuple[Scenario, Scenario] | None = None
 
     def __init__(
         self, policy: Any, patrol: Patrol | PathLike | None = None, ratio: float | None = None
@@ -140,18 +181,28 @@ class Shield(_KeepsBalance):
 
     def reset(self, scenario: Scenario) -> None:
         """Reset the policy, and open a new account."""
-        self.policy.reset(scenario)
+        self.policy.reset(self._lend(scenario))
         super().reset(scenario)
 
     def memory(self, scenario: Scenario, live: int) -> balance.Shielded:
         """A fresh ledger, and the policy's own memory."""
         if not isinstance(self.policy, CompiledPolicy):
             raise InputError("the policy behind the shield is not compiled; play it with rollout")
-        return balance.Shielded(self._ledger(scenario, live), self.policy.memory(scenario, live))
+        ledger, lent = self._ledger(scenario, live), self._lend(scenario)
+        return balance.Shielded(ledger, lent.world, self.policy.memory(lent, live))
 
     def act(self, view: View) -> int:
         """The policy's action if the guarantee allows it, and otherwise `guard`'s."""
-        return self._judge(view, checked_action(self.policy.act(view), view.scenario.branching))
+        shown = view.as_recorded()
+        scenario, shown.scenario = shown.scenario, self._lend(shown.scenario)
+        return self._judge(view, checked_action(self.policy.act(shown), scenario.branching))
+
+    def _lend(self, scenario: Scenario) -> Scenario:
+        """An equal scenario for the policy, which shares no array with the simulator's."""
+        lent = self._lent
+        if lent is None or lent[0] is not scenario:
+            lent = self._lent = scenario, copy.copy(scenario)
+        return lent[1]
 
 
 def shield(
@@ -159,7 +210,7 @@ def shield(
 ) -> Shield:
     """Give any policy a proven competitive ratio, by overruling it when it must be.
 
-    Where no finite ratio can be proven, the policy is never overruled.
+    Where no finite ratio can be proven, the policy is never overruled, and `ratio` is an error.
 
     Args:
         policy: Anything that `make_policy` takes.
@@ -193,7 +244,3 @@ def _sweep_is_proven(scenario: Scenario) -> bool:
     with suppress(TooLargeError):
         return chances(scenario, random_tour(scenario, [0]), scale=1, limit=2**25).least == 1
     return False
-
-
-def _moment(states: np.ndarray) -> tuple[int, int, int]:
-    return int(states["steps"][0]), int(states["vertex"][0]), int(states["above"][0])
