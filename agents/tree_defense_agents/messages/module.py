@@ -15,8 +15,13 @@ from tree_defense_agents.messages.features import (
     describe,
     new_features,
 )
-from tree_defense_gym import UP, WAIT
+from tree_defense_gym import UP, WAIT, InputError
 from tree_defense_gym.compiled import Array, kernel, listed
+
+SUITABLE_ALGORITHMS = (
+    "train IntruderPolicy with PPO, MaskablePPO or A2C, or give this algorithm one of its own "
+    "policies, such as 'MlpPolicy' ('MlpLstmPolicy' for RecurrentPPO)"
+)
 
 
 class _Batch(NamedTuple):
@@ -119,6 +124,10 @@ class _Gather(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, *slopes: Tensor) -> tuple[Tensor, Tensor, None]:
+        if torch.is_grad_enabled():
+            raise InputError(
+                f"this network has no second derivatives, which TRPO needs; {SUITABLE_ALGORITHMS}"
+            )
         (ends, edges, batch, heard), (slope,) = context.kept, slopes
         to_ends, to_edges = np.zeros_like(ends), np.empty_like(edges)
         _spread_all(ends, edges, batch, heard, slope.cpu().contiguous().numpy(), to_ends, to_edges)

@@ -12,17 +12,27 @@ from tree_defense_gym.compiled import listed
 
 with needs_extra("train"):
     import torch
+    from sb3_contrib.common.maskable.distributions import MaskableCategorical
+    from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+    from stable_baselines3.common.distributions import CategoricalDistribution
     from stable_baselines3.common.policies import ActorCriticPolicy
     from torch import Tensor, nn
 
-    from tree_defense_agents.messages.module import MessageModule
+    from tree_defense_agents.messages.module import SUITABLE_ALGORITHMS, MessageModule
     from tree_defense_agents.torch_layers import layers_of, load_layers
 
+_SOUGHT_BY = {"q_net": "DQN", "quantile_net": "QRDQN", "lstm_actor": "RecurrentPPO"}
 
-class IntruderPolicy(ActorCriticPolicy):
-    """A policy for PPO or A2C on `observation="intruders"`, whose weights fit any tree.
 
-    Use it as `PPO(IntruderPolicy, env)`. It never takes an illegal action, so it needs no masks.
+class _UnsuitableError(InputError, AttributeError):
+    """An `AttributeError` too, so that `hasattr` still answers."""
+
+
+class IntruderPolicy(MaskableActorCriticPolicy, ActorCriticPolicy):  # type: ignore[misc]
+    """A policy for PPO, MaskablePPO or A2C on `observation="intruders"`, which fits any tree.
+
+    Use it as `PPO(IntruderPolicy, env)`. It never takes an illegal action, so it needs no masks,
+    but it obeys those of MaskablePPO. It refuses normalised observations.
     `net_arch` in `policy_kwargs` lists one width for each round of messages, all the same
     multiple of 32; the default is `[64, 64, 64]`.
     """
@@ -31,10 +41,12 @@ class IntruderPolicy(ActorCriticPolicy):
         self,
         observation_space: spaces.Space[Any],
         action_space: spaces.Space[Any],
-        lr_schedule: Any,
+        lr_schedule: Any = None,
         net_arch: list[int] | None = None,
         **settings: Any,
     ) -> None:
+        if lr_schedule is None:
+            raise InputError(f"this algorithm has no learning rate schedule; {SUITABLE_ALGORITHMS}")
         (size, *more) = observation_space.shape or (0,)
         self.rows = max((size - listed.HEADER) // listed.COLUMNS, 1)
         fitting = spaces.Box(0.0, listed.highest(listed.size(self.rows)))
@@ -46,7 +58,16 @@ class IntruderPolicy(ActorCriticPolicy):
         if not isinstance(net_arch, list | tuple | None):
             raise InputError(f"net_arch must be a list such as [64, 64, 64], not {net_arch!r}")
         hidden = list(net_arch or [64, 64, 64])
-        super().__init__(observation_space, action_space, lr_schedule, hidden, **settings)
+        settings["share_features_extractor"] = True  # the actor and the critic have one trunk
+        # Of the two parents, this one takes the settings of all three algorithms.
+        ActorCriticPolicy.__init__(
+            self, observation_space, action_space, lr_schedule, hidden, **settings
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _SOUGHT_BY:
+            raise _UnsuitableError(f"{_SOUGHT_BY[name]} needs a {name}; {SUITABLE_ALGORITHMS}")
+        return super().__getattr__(name)
 
     def agent(self) -> Agent:
         """This policy, made deterministic, as an `Agent`: fast, for any tree, and without torch."""
@@ -71,10 +92,19 @@ class IntruderPolicy(ActorCriticPolicy):
         width, rounds = width_and_rounds(self.net_arch)
         trunk: Any = _Trunk(MessageModule(width, rounds), int(self.action_space.n))
         self.mlp_extractor, self.action_net = trunk, nn.Identity()
+        choice: Any = _Choice(int(self.action_space.n))
+        self.action_dist = choice
         critic: Any = nn.Sequential(nn.Linear(2 * width + 1, width), nn.ReLU(), nn.Linear(width, 1))
         self.value_net = critic
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+
+class _Choice(CategoricalDistribution):
+    """SB3's own distribution, until it is given masks."""
+
+    def apply_masking(self, masks: Any) -> None:
+        self.distribution = MaskableCategorical(logits=self.distribution.logits, masks=masks)
 
 
 class _Trunk(nn.Module):
@@ -85,8 +115,16 @@ class _Trunk(nn.Module):
         self.network, self._actions = network, actions
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        scores, summary = self.network.scores_and_summary(observations, self._actions)
         rows = observations[:, listed.HEADER :].reshape(len(observations), -1, listed.COLUMNS)
+        # A normaliser leaves the space as it is, so only the numbers give it away.
+        ways = observations[:, [listed.WAYS_DOWN, listed.WIDEST_WAY]]
+        whole = torch.cat([ways, rows[..., listed.REACHABLE]], dim=1)
+        if not torch.equal(whole, whole.round().abs()):
+            raise InputError(
+                "IntruderPolicy scales its observations itself, and these were already normalised "
+                "or rescaled; pass norm_obs=False to VecNormalize, or leave out the wrapper"
+            )
+        scores, summary = self.network.scores_and_summary(observations, self._actions)
         at_stake = (rows[..., listed.COUNT] * rows[..., listed.REACHABLE]).sum(1, keepdim=True)
         return scores, torch.cat([summary, at_stake.sqrt()], dim=1)
 
