@@ -1,6 +1,7 @@
 """A real Dask scheduler and two worker processes, all on 127.0.0.1 and without dashboards."""
 
 import _thread
+import os
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from distributed import Client, LocalCluster
 
 from tree_defense_agents import Suite, TrainConfig, Workers, run_suite
 from tree_defense_agents.attacks import attack_many
+from tree_defense_agents.parallel import WorkerDiedError
 from tree_defense_agents.parallel.cluster import ClusterPool
 from tree_defense_agents.training.repeats import train_seeds
 from tree_defense_gym import InputError, Scenario
@@ -98,6 +100,43 @@ def test_results_are_identical_everywhere_even_if_a_worker_dies(cluster, tmp_pat
         for name, where in (("trained here", Workers()), ("trained there", remote))
     ]
     assert weights[0] == weights[1]
+
+
+@pytest.mark.parametrize("cluster", ["abc"], indirect=True)
+def test_a_crash_costs_only_the_task_that_caused_it(cluster):
+    scheduler, _ = cluster
+    scheduler.allowed_failures = 0
+    scheduler.loop.add_callback(scheduler.extensions["stealing"].stop)  # waiting tasks stay put
+
+    def crash():
+        time.sleep(0.5)  # until the others have been handed out
+        os._exit(3)
+
+    tasks, results = {"crash": crash} | {n: partial(int, n) for n in range(5)}, {}
+    with pytest.raises(WorkerDiedError) as raised:
+        results.update(Workers(cluster=scheduler.address).run(tasks))
+    assert (results, raised.value.keys) == ({n: n for n in range(5)}, ("crash",))
+
+
+def test_delivered_work_is_not_done_again(cluster, tmp_path):
+    scheduler, workers = cluster
+
+    def work(number):
+        with (tmp_path / "runs").open("a") as runs:
+            runs.write(f"{number}\n")
+
+    def settle(busy):
+        for _ in range(500):
+            if busy():
+                time.sleep(0.01)
+
+    results = Workers(cluster=scheduler.address).run({n: partial(work, n) for n in range(6)})
+    assert {next(results)[0] for _ in range(6)} == set(range(6))  # and it is still connected
+    settle(lambda: scheduler.tasks)
+    workers["a"].kill()
+    settle(lambda: len(scheduler.workers) > 1 or scheduler.workers.values()[0].processing)
+    results.close()
+    assert sorted((tmp_path / "runs").read_text().split()) == list("012345")
 
 
 def wait_for(path):

@@ -26,13 +26,20 @@ _stopped: set[str] = set()
 
 
 class ClusterPool:
-    """Dask moves the tasks of a worker that dies, and gives up on one that kills several."""
+    """Dask moves the tasks of a worker that dies, and gives up on those that saw several die.
+
+    That includes tasks that waited behind the cause, or ran beside it. So each of them is
+    sent again with no other under way, and only a failure then is held against it.
+    """
 
     def __init__(self, address: str, tasks: list[bytes]) -> None:
         self._address, self._batch = address, f"tree-defense-{uuid.uuid4().hex}"
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._checked, self._had_workers = -float("inf"), True
-        self._dropped: list[int] = []
+        self._tasks, self._stopped = tasks, False
+        self._numbers: dict[Any, int] = {}
+        self._unsent: list[int] = []
+        self._alone = len(tasks) == 1
         with ExitStack() as stack:
             stack.enter_context(_quiet("distributed.client", "distributed.batched"))
             try:
@@ -43,28 +50,32 @@ class ClusterPool:
                     "start one with `dask scheduler`"
                 ) from None
             self._client = stack.enter_context(client)
-            self._numbers = {}
-            for number, task in enumerate(tasks):
-                key = f"{self._batch}-{number}"
-                future = client.submit(_perform, task, self._batch, number, key=key)
-                self._numbers[future] = number
-                future.add_done_callback(self._ended.put)
+            for number in range(len(tasks)):
+                self._submit(number, f"{self._batch}-{number}")
             self._cleanup = stack.pop_all()
 
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
         """The task that ends next."""
-        if self._dropped:
-            dropped, self._dropped = self._dropped, []
+        if self._stopped and self._unsent:
+            dropped, self._unsent = self._unsent, []
             return [(number, Outcome("stopped")) for number in dropped]
+        if self._unsent and not self._numbers:
+            number, self._alone = self._unsent.pop(), True
+            self._submit(number, f"{self._batch}-{number}-alone")
         try:
             future = self._ended.get(timeout=seconds)
         except queue.Empty:
             self._check()
             return []
+        if future not in self._numbers:
+            return []
         try:
-            return [(self._numbers[future], future.result(_ANSWER_SECONDS))]
+            outcome = future.result(_ANSWER_SECONDS)
         except KilledWorker:
-            return [(self._numbers[future], Outcome("died"))]
+            outcome = Outcome("died")
+        except KeyboardInterrupt:
+            self._ended.put(future)
+            raise
         except TimeoutError:
             # Its worker died holding the result, so the task is being run again.
             future.add_done_callback(self._ended.put)
@@ -77,19 +88,35 @@ class ClusterPool:
             if named or "deserializ" in str(error):
                 raise lacking(named[1] if named else "tree_defense_agents") from None
             raise
+        number = self._forget(future)
+        if outcome.kind == "died" and not self._alone:
+            self._unsent.append(number)
+            return []
+        return [(number, outcome)]
 
     def interrupt(self) -> None:
         """Send Ctrl-C to the running tasks."""
+        self._stopped = True
         self._had_workers = False  # nothing more to say of them
         # If this fails, closing cancels the tasks, which stops them too.
         with suppress(Exception):
             if not self._client.run(_stop, self._batch, on_error="ignore"):
                 # With no worker, there is no partial result to wait for.
-                self._dropped = [n for future, n in self._numbers.items() if not future.done()]
+                self._unsent += [self._forget(f) for f in list(self._numbers) if not f.done()]
 
     def close(self) -> None:
         """Cancel what is left, and disconnect."""
         self._cleanup.close()
+
+    def _submit(self, number: int, key: str) -> None:
+        future = self._client.submit(_perform, self._tasks[number], self._batch, key, key=key)
+        self._numbers[future] = number
+        future.add_done_callback(self._ended.put)
+
+    def _forget(self, future: Any) -> int:
+        """Its task's number. Dask would redo a task that we held on to, if its worker died."""
+        future.release()
+        return self._numbers.pop(future)
 
     def _check(self) -> None:
         """Make sure that there is something to wait for."""
@@ -134,12 +161,12 @@ def _stop(batch: str) -> None:
     _stopped.add(batch)
 
 
-def _perform(task: bytes, batch: str, number: int) -> Outcome:
+def _perform(task: bytes, batch: str, name: str) -> Outcome:
     worker = get_worker()
 
     def unwanted() -> bool:
         # Dask marks a task whose client has gone as cancelled, but lets it run on.
-        known = worker.state.tasks.get(f"{batch}-{number}")
+        known = worker.state.tasks.get(name)
         closing = worker.status.name in ("closing", "closed")
         return batch in _stopped or closing or known is None or known.state == "cancelled"
 
