@@ -89,7 +89,12 @@ def _framed(command: Callable[..., None]) -> Callable[..., None]:
         try:
             with command_output(values.get("as_json", False)):
                 command(**values)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, SystemError) as error:
+            if isinstance(error, SystemError):
+                from tree_defense_gym.interrupts import is_interrupt
+
+                if not is_interrupt(error):
+                    raise
             if not was_noted("stopped"):
                 note("stopped by Ctrl-C")
             raise typer.Exit(130) from None

@@ -5,8 +5,10 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import is_jitted, overload, register_jitable
 
+from tree_defense_gym.interrupts import admit_interrupt, held_interrupts
 from tree_defense_gym.kernels.cache import KernelCache, cache_folder, cache_is_cold
 from tree_defense_gym.kernels.fingerprint import COMPILED_WITH
 
@@ -19,11 +21,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 
+class _BetweenPasses(event.Listener):  # type: ignore[misc]
+    """Where Ctrl-C may stop a compile. In llvmlite's callbacks and finalisers it would be lost."""
+
+    def on_start(self, event: Any) -> None:
+        admit_interrupt()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:run_pass", _BetweenPasses())
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls: serial, without the GIL, cached where possible."""
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
     if is_jitted(compiled):  # plain Python if the JIT is off
         KernelCache.attach(compiled)
+        compiled.compile = held_interrupts()(compiled.compile)
     return cast(F, compiled)
 
 

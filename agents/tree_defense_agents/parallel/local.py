@@ -5,13 +5,16 @@ import signal
 import sys
 import threading
 from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from multiprocessing import Pipe
+from contextlib import contextmanager
+from multiprocessing import Pipe, resource_tracker
 from multiprocessing.connection import Connection
 
 from loky import BrokenProcessPool, ProcessPoolExecutor  # type: ignore[import-untyped]
 
 from tree_defense_agents.parallel.task import Outcome, perform
+from tree_defense_gym.interrupts import held_interrupts
 
 _MOST_ON_WINDOWS = 61
 
@@ -44,13 +47,8 @@ class LocalPool:
             dropped, self._waiting = self._waiting, deque()
             return [(number, Outcome("stopped")) for number in dropped]
         while self._waiting and len(self._running) < self._jobs:
-            executor = self._idle.pop() if self._idle else self._new_executor()
-            try:
-                future = executor.submit(_perform, self._tasks[self._waiting[0]])
-            except BrokenProcessPool:  # it died while idle
-                self._retire(executor)
-            else:
-                self._running[future] = self._waiting.popleft(), executor
+            with held_interrupts(), _deaf_children():
+                self._start_next()
         ended = []
         for future in wait(self._running, seconds, FIRST_COMPLETED).done:
             number, executor = self._running.pop(future)
@@ -77,6 +75,15 @@ class LocalPool:
         for executor in list(self._lines):
             self._retire(executor)
 
+    def _start_next(self) -> None:
+        executor = self._idle.pop() if self._idle else self._new_executor()
+        try:
+            future = executor.submit(_perform, self._tasks[self._waiting[0]])
+        except BrokenProcessPool:  # it died while idle
+            self._retire(executor)
+        else:
+            self._running[future] = self._waiting.popleft(), executor
+
     def _new_executor(self) -> ProcessPoolExecutor:
         theirs, ours = Pipe(duplex=False)
         executor = ProcessPoolExecutor(1, initializer=_start_worker, initargs=(theirs,))
@@ -87,6 +94,20 @@ class LocalPool:
         executor.shutdown(kill_workers=executor not in self._idle)
         for end in self._lines.pop(executor):
             end.close()
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """A process started in the block does not hear Ctrl-C, even before `_start_worker` runs."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(parent: Connection) -> None:

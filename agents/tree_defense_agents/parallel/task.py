@@ -1,6 +1,5 @@
 """One task in another process: how it gets there, how it is stopped, and how it ends."""
 
-import ctypes
 import pickle
 import threading
 import traceback
@@ -11,7 +10,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import cloudpickle
 
 from tree_defense_gym import InputError
-from tree_defense_gym.interrupts import Interrupted, plain_interrupts
+from tree_defense_gym.interrupts import Interrupted, interrupt_thread, plain_interrupts
 
 GRACE = 10.0
 """Seconds that an interrupted task has to hand back its partial result."""
@@ -102,16 +101,14 @@ def _packed_error(error: BaseException) -> bytes:
 
 @contextmanager
 def _interrupted_when(unwanted: Callable[[], bool]) -> Iterator[None]:
-    # A signal reaches only the main thread, and Dask runs tasks on others.
-    thread, over, turn = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
+    thread, over, turn = threading.get_ident(), threading.Event(), threading.Lock()
 
     def watch() -> None:
         pause = _POLL
         while not over.wait(pause):
             with turn:
                 if not over.is_set() and unwanted():
-                    interrupt = ctypes.py_object(KeyboardInterrupt)
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, interrupt)
+                    interrupt_thread(thread)
                     pause = GRACE * 0.6  # then again, in case the task swallowed it
 
     threading.Thread(target=watch, daemon=True).start()
