@@ -53,7 +53,7 @@ def test_the_compiled_network_scores_as_its_torch_twin_does(scenario):
     seen, views = zip(*wander(scenario), strict=True)
     expected = module(torch.tensor(np.array(seen)), scenario.branching + 2).detach().numpy()
     for view, scores in zip(views, expected, strict=True):
-        network = agent.memory(scenario, len(view.intruders))
+        network = agent.memory(scenario, min(len(view.intruders), agent.rows))
         action = defenders.decide_once(scenario.world, *view.arrays(), network)
         assert network.scores == pytest.approx(scores, abs=1e-5)
         assert action == network.scores.argmax()

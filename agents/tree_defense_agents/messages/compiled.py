@@ -17,7 +17,7 @@ from tree_defense_agents.messages.features import (
 )
 from tree_defense_agents.network import Layers
 from tree_defense_gym import UP, WAIT, InputError
-from tree_defense_gym.compiled import Array, World, decides_for, inline, listed, observe
+from tree_defense_gym.compiled import Array, World, decides_for, inline, kernel, listed, observe
 from tree_defense_gym.errors import whole
 from tree_defense_gym.view import MODES
 
@@ -116,6 +116,11 @@ def with_scratch(weights: Weights, rows: int, actions: int) -> MessageNetwork:
 
 @decides_for(MessageNetwork)
 def _choose(world: World, states: Array, releases: Array, network: MessageNetwork) -> int:
+    return best_action(world, states, releases, network)
+
+
+@kernel  # so that it is compiled once, whether it plays alone, beside the planner or shielded
+def best_action(world: World, states: Array, releases: Array, network: MessageNetwork) -> int:
     """The action with the highest score, which is the log-sum-exp of the votes for it."""
     seen, scores, weights, known = (
         network.seen,
