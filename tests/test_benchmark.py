@@ -26,6 +26,7 @@ from tree_defense_agents.benchmarking import verdicts, wording
 from tree_defense_agents.benchmarking.identity import identity
 from tree_defense_agents.benchmarking.results import write_results
 from tree_defense_agents.locks import claim
+from tree_defense_agents.parallel import WorkerDiedError
 from tree_defense_agents.seeds import Split, draw_episodes
 from tree_defense_baselines import certify, shield
 from tree_defense_baselines.greedy import Greedy
@@ -446,6 +447,24 @@ def test_slow_episodes_go_to_the_workers_with_the_same_results(monkeypatch):
     monkeypatch.setattr(playing, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
     assert benchmark(**options, workers=Backwards(2)) == here
     assert len(sent) > 1
+
+
+def test_a_worker_that_dies_in_an_attack_costs_only_that_attack(tmp_path):
+    class Deadly(Workers):
+        def run(self, tasks):
+            fatal = tuple(key for key in tasks if key.attacked == "sap")
+            yield from ((key, task()) for key, task in tasks.items() if key not in fatal)
+            if fatal:
+                raise WorkerDiedError("it died", fatal)
+
+    small = {"policies": ["sap", "sweep"], "episodes": 2, "attack_evaluations": 20}
+    for results in (
+        benchmark(**small, workers=Deadly()),
+        run_suite(Suite(["TreeDefense-v0"], ["waves"], **small), tmp_path, Deadly()),
+    ):
+        assert [row["plays"] is None for row in results["rows"]] == [True, False]
+        (failure,) = results["failures"]
+        assert failure["message"].endswith("sap failed in the attack: it died")
 
 
 def test_shielded_rows_carry_the_proof_and_count_what_was_overruled():

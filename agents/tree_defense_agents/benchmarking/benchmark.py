@@ -2,21 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from importlib import metadata
-from typing import Any
 
 from tree_defense_agents.agent import Agent
-from tree_defense_agents.benchmarking.average import averages, first_failures
+from tree_defense_agents.benchmarking.cells import (
+    Cells,
+    Key,
+    attack_tasks,
+    average_cell,
+    default_budget,
+)
 from tree_defense_agents.benchmarking.cost import warn_if_slow
-from tree_defense_agents.benchmarking.episodes import Played, policy_seed, share_episodes
-from tree_defense_agents.benchmarking.failures import failure_of
+from tree_defense_agents.benchmarking.episodes import policy_seed
 from tree_defense_agents.benchmarking.guarantees import Status, prove, shielded
 from tree_defense_agents.benchmarking.lineup import Lineup, fitting, make_lineup
-from tree_defense_agents.benchmarking.schema import Average, Failure, Results, Row
-from tree_defense_agents.benchmarking.worst import attack_policy, both_plays, with_verdict
-from tree_defense_agents.parallel import WorkerDiedError, Workers
+from tree_defense_agents.benchmarking.schema import Results, Row
+from tree_defense_agents.benchmarking.worst import both_plays
+from tree_defense_agents.parallel import Workers
 from tree_defense_agents.seeds import Split, draw_episodes
 from tree_defense_agents.training.curve import Curve, read_curve
 from tree_defense_baselines.guarantees import Guard, Shield
@@ -25,11 +28,11 @@ from tree_defense_gym.arrivals import ArrivalsLike, Fixed, describe_arrivals, ma
 from tree_defense_gym.errors import real, whole
 from tree_defense_gym.interrupts import Interrupted, plain_interrupts
 from tree_defense_gym.limits import MAX_SEED, MAX_TIME
-from tree_defense_gym.optimum import DEFAULT_BUDGET
 from tree_defense_gym.policy import PolicyError
 from tree_defense_gym.schedule import as_schedule
 
 EPISODES = 200
+_AVERAGES = Key()
 _LONGEST_PLAY = 20_000  # decision steps or releases; a longer episode's routes are not kept
 
 
@@ -95,36 +98,59 @@ def benchmark(
     lineup, left_out = _fitting(scenario, lineup, asked_for=bool(policies))
     curves = {name: curve for name, policy in _bare(lineup).items() if (curve := _curve(policy))}
 
-    work = _Work(
-        scenario,
-        lineup,
-        drawn,
-        seed,
-        default_budget(count) if budget is None else budget,
-        attack_evaluations,
-        workers or Workers(),
-        progress or (lambda share: None),
-        status,
-    )
-    finished = work.run()
+    budget = default_budget(count) if budget is None else budget
+    workers, progress = workers or Workers(), progress or (lambda share: None)
+    runs, cells, played = {name: [policy] for name, policy in lineup.items()}, Cells(), 0
+
+    def on_episode() -> None:
+        nonlocal played
+        played += 1
+        status(f"episode {played:,} of {count:,}", played / count)
+        progress((1.0 if attack_evaluations == 0 else 0.3) * played / count)
+
+    # This cell runs here, since it shares its episodes out among the workers itself.
+    status("playing the first episode", 0.0)
+    task = partial(average_cell, scenario, runs, drawn, seed, budget, workers, on_episode)
+    finished = cells.fill({_AVERAGES: task}, Workers(), lambda key: None)
+    cells.update(cells.cut_short)
+    if not cells:
+        raise KeyboardInterrupt
+    standing = {row["policy"]: runs[row["policy"]] for row in cells[_AVERAGES]["result"]}
+    if not standing:
+        raise InputError("\n".join(failure["message"] for failure in cells.failures(cells)))
+    attacks = attack_tasks(scenario, standing, seed, attack_evaluations)
+
+    def on_attack(ended: Key) -> None:
+        waiting = [key for key in attacks if key not in cells]
+        done = 1 - len(waiting) / len(attacks)
+        status(f"attacking {waiting[0]}" if waiting else "finishing", done)
+        progress(0.3 + 0.7 * done)
+
+    if finished and attacks:
+        status(f"attacking {next(iter(attacks))}", 0.0)
+        finished = cells.fill(attacks, workers, on_attack)
+        cells.update(cells.cut_short)
+    rows = cells.rows(_AVERAGES, scenario, runs, drawn.__getitem__)
+    # Only the report's player is the poorer without the routes.
+    with suppress(KeyboardInterrupt), plain_interrupts():
+        for row in rows:
+            _trace_routes(scenario, lineup[row["policy"]], row, drawn, seed, budget)
+    undone = [f"only {played:,} of {count:,} episodes were played"] * (played < count)
+    if attacks and (spared := [row["policy"] for row in rows if not row["attack"]]):
+        undone.append(f"no attack was made on {', '.join(spared)}")
     results: Results = {
         "release": metadata.version("tree-defense-gym"),
         "scenario": scenario.to_dict(),
         "arrivals": {"name": "fixed"} if fixed else describe_arrivals(process),
         "horizon": drawn[0].horizon if fixed else horizon,
-        "episodes": len(work.played),
+        "episodes": played,
         "seed": seed,
-        "budget": work.budget,
-        "rows": work.rows,
+        "budget": budget,
+        "rows": rows,
         "best_possible": known,
-        "failures": work.failures,
+        "failures": cells.failures([_AVERAGES, *attacks]),
         "partial": not finished,
-        "notes": [
-            *scenario.notes,
-            *drawn[0].notes,
-            *left_out,
-            *([] if finished else work.missing()),
-        ],
+        "notes": [*scenario.notes, *drawn[0].notes, *left_out, *([] if finished else undone)],
         "curves": curves,
     }
     if not finished:
@@ -132,123 +158,30 @@ def benchmark(
     return results
 
 
-def default_budget(episodes: int) -> int:
-    """The solver's default budget for up to 20 episodes; more share that total, to a floor."""
-    return min(max(20 * DEFAULT_BUDGET // episodes, 10_000_000), DEFAULT_BUDGET)
-
-
-@dataclass
-class _Work:
-    """A benchmark's stages, which keep what they have done if Ctrl-C stops them."""
-
-    scenario: Scenario
-    lineup: Mapping[str, Policy]
-    episodes: Sequence[Schedule]
-    seed: int
-    budget: int
-    evaluations: int | None
-    workers: Workers
-    progress: Callable[[float], None]
-    status: Status
-    played: list[Played] = field(default_factory=list)
-    found: dict[str, Any] = field(default_factory=dict)
-    failures: list[Failure] = field(default_factory=list)
-    rows: list[Row] = field(default_factory=list)
-
-    def run(self) -> bool:
-        """Fill in `rows` and `failures`, and say whether all the work was done."""
-        finished = completes(self._play_episodes)
-        if not self.played:
-            raise KeyboardInterrupt
-        sums, self.failures = averages(self.played, self.episodes), first_failures(self.played)
-        if not sums:
-            raise InputError("\n".join(failure["message"] for failure in self.failures))
-        if finished and self.evaluations != 0:
-            finished = completes(partial(self._attack, sums))
-        for average in sums:
-            name = average["policy"]
-            policy, found = self.lineup[name], self.found.get(name)
-            self.rows.append(
-                with_verdict(self.scenario, policy, average, found, self.episodes.__getitem__)
-            )
-        completes(self._trace_routes)  # only the report's player is the poorer without them
-        return finished
-
-    def missing(self) -> list[str]:
-        """What Ctrl-C left undone."""
-        notes = []
-        if len(self.played) < len(self.episodes):
-            notes.append(
-                f"only {len(self.played):,} of {len(self.episodes):,} episodes were played"
-            )
-        spared = [row["policy"] for row in self.rows if not row["attack"]]
-        if spared and self.evaluations != 0:
-            notes.append(f"no attack was made on {', '.join(spared)}")
-        return notes
-
-    def _play_episodes(self) -> None:
-        runs, count = {name: [policy] for name, policy in self.lineup.items()}, len(self.episodes)
-        self.status("playing the first episode", 0.0)
-        for played in share_episodes(
-            self.scenario, runs, self.episodes, self.seed, self.budget, self.workers
+def _trace_routes(
+    scenario: Scenario,
+    policy: Policy,
+    row: Row,
+    episodes: Sequence[Schedule],
+    seed: int,
+    budget: int,
+) -> None:
+    """Add the policy's and the optimum's routes to a row's worst schedules."""
+    with suppress(PolicyError):
+        if found := row["attack"]:
+            found |= both_plays(scenario, policy, Schedule(found["schedule"]), seed)
+        if "schedule" not in (worst := row["worst_episode"]):
+            return
+        episode, own_seed = episodes[worst["index"]], policy_seed(seed, worst["index"])
+        if (
+            episode
+            and max(len(episode), episode.horizon * scenario.steps_per_unit) <= _LONGEST_PLAY
         ):
-            self.played.append(played)
-            self.status(f"episode {len(self.played):,} of {count:,}", len(self.played) / count)
-            self.progress((1.0 if self.evaluations == 0 else 0.3) * len(self.played) / count)
-
-    def _attack(self, sums: list[Average]) -> None:
-        tasks = {
-            name: partial(attack_policy, self.scenario, policy, self.seed, self.evaluations)
-            for name, policy in self.lineup.items()
-            if any(average["policy"] == name for average in sums)
-        }
-        waiting, errors = list(tasks), dict[str, InputError]()
-        self.status(f"attacking {waiting[0]}", 0.0)
-        try:
-            for name, result in self.workers.run(tasks):
-                if isinstance(result, PolicyError):
-                    errors[name] = result
-                else:
-                    self.found[name] = result
-                waiting.remove(name)
-                done = 1 - len(waiting) / len(tasks)
-                self.status(f"attacking {waiting[0]}" if waiting else "finishing", done)
-                self.progress(0.3 + 0.7 * done)
-        except WorkerDiedError as error:
-            errors |= dict.fromkeys(error.keys, error)
-        except Interrupted as stop:
-            self.found |= stop.partial
-            raise
-        finally:
-            self.failures += [failure_of(n, "attack", errors[n]) for n in tasks if n in errors]
-
-    def _trace_routes(self) -> None:
-        for row in self.rows:
-            trace, episode = partial(both_plays, self.scenario, self.lineup[row["policy"]]), None
-            with suppress(PolicyError):
-                if found := row["attack"]:
-                    found |= trace(Schedule(found["schedule"]), self.seed)
-                if "schedule" in (worst := row["worst_episode"]):
-                    episode = self.episodes[worst["index"]]
-                if episode and self._is_short(episode):
-                    plays = trace(
-                        episode, policy_seed(self.seed, worst["index"]), budget=self.budget
-                    )
-                    worst["policy_play"] = plays["policy_play"]
-                    worst["optimum_play"] = plays["optimum_play"]
-
-    def _is_short(self, episode: Schedule) -> bool:
-        return max(len(episode), episode.horizon * self.scenario.steps_per_unit) <= _LONGEST_PLAY
-
-
-def completes(stage: Callable[[], None]) -> bool:
-    """Run a stage; False if Ctrl-C stopped it."""
-    try:
-        with plain_interrupts():
-            stage()
-    except KeyboardInterrupt:
-        return False
-    return True
+            plays = both_plays(scenario, policy, episode, own_seed, budget=budget)
+            worst["policy_play"], worst["optimum_play"] = (
+                plays["policy_play"],
+                plays["optimum_play"],
+            )
 
 
 def _fitting(

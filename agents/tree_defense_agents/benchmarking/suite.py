@@ -4,20 +4,25 @@ import hashlib
 import itertools
 import json
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 from tree_defense_agents.agent import load_agent
-from tree_defense_agents.benchmarking.average import averages, first_failures
-from tree_defense_agents.benchmarking.benchmark import completes, default_budget
-from tree_defense_agents.benchmarking.episodes import Runs, play_episodes
-from tree_defense_agents.benchmarking.failures import failure_of
+from tree_defense_agents.benchmarking.cells import (
+    Cell,
+    Cells,
+    Key,
+    attack_tasks,
+    average_cell,
+    default_budget,
+)
+from tree_defense_agents.benchmarking.episodes import Runs
 from tree_defense_agents.benchmarking.guarantees import Status, prove, shielded
 from tree_defense_agents.benchmarking.lineup import fitting, make_lineup
 from tree_defense_agents.benchmarking.results import check_ours, rows_to_csv
-from tree_defense_agents.benchmarking.schema import BestPossible, Failure, SuiteResults, SuiteRow
+from tree_defense_agents.benchmarking.schema import BestPossible, SuiteResults, SuiteRow
 from tree_defense_agents.benchmarking.suite_plan import (
     SUITE_VERSION,
     Suite,
@@ -26,9 +31,8 @@ from tree_defense_agents.benchmarking.suite_plan import (
     record_plan,
 )
 from tree_defense_agents.benchmarking.wording import OLD_INTERVALS
-from tree_defense_agents.benchmarking.worst import attack_policy, with_verdict
 from tree_defense_agents.locks import claim
-from tree_defense_agents.parallel import WorkerDiedError, Workers
+from tree_defense_agents.parallel import Workers
 from tree_defense_agents.seeds import Split, draw_episode, draw_episodes
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.run import train
@@ -43,14 +47,9 @@ from tree_defense_gym.files.store import (
     write_document,
 )
 from tree_defense_gym.interrupts import Interrupted
-from tree_defense_gym.policy import PolicyError
 
 _HORIZON = 100.0
 _FILES = ("suite.json", "suite.csv")
-
-_Key = tuple[str, ...]
-"""(preset, arrival process), or (preset, "attack", policy)."""
-_Cell = dict[str, Any]
 
 
 def run_suite(
@@ -136,31 +135,24 @@ def fill_suite(
         f"{name} could not be told from other policies, so no cell that it plays in is kept"
         for name in dict.fromkeys(n for each in marks.values() for n in each if None in each[n])
     ]
-    cells = {key: cell for key, path in paths.items() if (cell := _finished_cell(path))}
-    missing = {key: task for key, task in tasks.items() if key not in cells}
+    cells = Cells()
+    cells.update({key: cell for key, path in paths.items() if (cell := _finished_cell(path))})
 
-    def fill() -> None:
-        status(f"cell {len(cells) + 1} of {len(tasks)}", len(cells) / len(tasks))
-        try:
-            for key, cell in workers.run(missing):
-                if path := paths[key]:
-                    write_document(path, "suite-cell", SUITE_VERSION, cell, overwrite=True)
-                # As if read back, so that a resumed suite's rows equal those of one run in one go.
-                cells[key] = json.loads(to_json(cell))
-                status(f"{len(cells)} of {len(tasks)} cells done", len(cells) / len(tasks))
-                if progress is not None:
-                    progress(len(cells) / len(tasks))
-        except WorkerDiedError as error:
-            if any(key[1] != "attack" for key in error.keys):
-                raise
-            for key in error.keys:
-                cells[key] = {"result": None, "failures": [failure_of(key[2], "attack", error)]}
+    def store(key: Key) -> None:
+        # As if read back, so that a resumed suite's rows equal those of one run in one go.
+        cells[key] = json.loads(to_json(cells[key]))
+        if path := paths[key]:
+            write_document(path, "suite-cell", SUITE_VERSION, cells[key], overwrite=True)
+        status(f"{len(cells)} of {len(tasks)} cells done", len(cells) / len(tasks))
+        if progress is not None:
+            progress(len(cells) / len(tasks))
 
-    finished = completes(fill)
-    rows, failures = _rows(suite, scenarios, runs, cells), _failures(tasks, cells)
+    status(f"cell {len(cells) + 1} of {len(tasks)}", len(cells) / len(tasks))
+    finished = cells.fill(tasks, workers, store)
+    rows, failures = _rows(suite, scenarios, runs, cells), cells.failures(tasks)
     if not rows:
         raise InputError(failures[0]["message"]) if finished else KeyboardInterrupt
-    if any(cell.get("version") == 1 and key[1] != "attack" for key, cell in cells.items()):
+    if any(cell.get("version") == 1 and key.arrivals for key, cell in cells.items()):
         notes.append(OLD_INTERVALS)
     if not finished:
         notes.append(f"{len(cells)} of {len(tasks)} cells are done; run it again to go on")
@@ -176,51 +168,30 @@ def fill_suite(
 
 def _tasks(
     suite: Suite, scenarios: Mapping[str, Scenario], runs: Mapping[str, Runs]
-) -> dict[_Key, Callable[[], _Cell]]:
-    tasks: dict[_Key, Callable[[], _Cell]] = {}
+) -> dict[Key, Callable[[], Cell]]:
+    tasks: dict[Key, Callable[[], Cell]] = {}
     for preset, scenario in scenarios.items():
         for arrivals in suite.arrivals if runs[preset] else ():
-            tasks[preset, arrivals] = partial(
-                _average_cell, scenario, runs[preset], arrivals, suite.episodes, suite.seed
+            tasks[Key(preset, arrivals)] = partial(
+                _draw_and_play, scenario, runs[preset], arrivals, suite.episodes, suite.seed
             )
-        for name, policies in runs[preset].items() if suite.attack_evaluations != 0 else ():
-            tasks[preset, "attack", name] = partial(
-                _attack_cell, scenario, name, policies, suite.seed, suite.attack_evaluations
-            )
+        tasks |= attack_tasks(scenario, runs[preset], suite.seed, suite.attack_evaluations, preset)
     return tasks
 
 
 def _rows(
-    suite: Suite,
-    scenarios: Mapping[str, Scenario],
-    runs: Mapping[str, Runs],
-    cells: Mapping[_Key, _Cell],
+    suite: Suite, scenarios: Mapping[str, Scenario], runs: Mapping[str, Runs], cells: Cells
 ) -> list[SuiteRow]:
-    rows, results = [], {key: cell["result"] for key, cell in cells.items()}
-    for preset, scenario in scenarios.items():
-        for arrivals in suite.arrivals:
-            process = make_arrivals(arrivals)
-            episode = partial(draw_episode, scenario, process, _HORIZON, Split.TEST, suite.seed)
-            for average in results.get((preset, arrivals), ()):
-                name = average["policy"]
-                found = results.get((preset, "attack", name))
-                row = with_verdict(scenario, runs[preset][name][0], average, found, episode)
-                rows.append({"preset": preset, "arrivals": arrivals, **row})
+    rows = []
+    for (preset, scenario), arrivals in itertools.product(scenarios.items(), suite.arrivals):
+        process = make_arrivals(arrivals)
+        episode = partial(draw_episode, scenario, process, _HORIZON, Split.TEST, suite.seed)
+        for row in cells.rows(Key(preset, arrivals), scenario, runs[preset], episode):
+            rows.append({"preset": preset, "arrivals": arrivals, **row})
     return cast(list[SuiteRow], rows)
 
 
-def _failures(tasks: Mapping[_Key, Any], cells: Mapping[_Key, _Cell]) -> list[Failure]:
-    """Each policy's first failure on each preset."""
-    first: dict[tuple[str, str], Failure] = {}
-    for key in tasks:
-        for failure in cells.get(key, {}).get("failures", ()):
-            where = key[0] if key[1] == "attack" else f"{key[0]}, {key[1]} arrivals"
-            named = failure | {"message": f"{where}: {failure['message']}"}
-            first.setdefault((key[0], failure["policy"]), named)
-    return list(first.values())
-
-
-def _finished_cell(path: Path | None) -> _Cell | None:
+def _finished_cell(path: Path | None) -> Cell | None:
     """A stored cell, unless a policy failed in it and may have been mended since."""
     if path is None or not path.exists():
         return None
@@ -228,15 +199,16 @@ def _finished_cell(path: Path | None) -> _Cell | None:
     return None if cell.get("failures") or "result" not in cell else cell
 
 
-def _cell_path(folder: Path, key: _Key, marks: Mapping[str, list[str | None]]) -> Path | None:
+def _cell_path(folder: Path, key: Key, marks: Mapping[str, list[str | None]]) -> Path | None:
     """A place that only these very policies lead to. None if one of them cannot be known."""
-    players = [mark for name in key[2:] or marks for mark in marks[name]]
+    attacked = [] if key.attacked is None else [key.attacked]
+    players = [mark for name in attacked or marks for mark in marks[name]]
     if None in players:
         return None
     # A policy's name may be anything, so it is not put into a path.
-    texts = [*key[2:], *[repr(players)] * any(players)]
-    names = [*key[:2], *(hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts)]
-    return folder / "cells" / f"{'.'.join(names)}.json"
+    texts = [*attacked, *[repr(players)] * any(players)]
+    digests = [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts]
+    return folder / "cells" / ".".join([key.preset, key.arrivals or "attack", *digests, "json"])
 
 
 def _holds_other_results(folder: Path, results: SuiteResults) -> bool:
@@ -292,20 +264,6 @@ def _train_cell(config: TrainConfig) -> Any:
         return load_agent(folder)
 
 
-def _average_cell(scenario: Scenario, runs: Runs, arrivals: str, count: int, seed: int) -> _Cell:
+def _draw_and_play(scenario: Scenario, runs: Runs, arrivals: str, count: int, seed: int) -> Cell:
     episodes = draw_episodes(scenario, make_arrivals(arrivals), _HORIZON, Split.TEST, seed, count)
-    played = list(play_episodes(scenario, runs, enumerate(episodes), seed, default_budget(count)))
-    return {"result": averages(played, episodes), "failures": first_failures(played)}
-
-
-def _attack_cell(
-    scenario: Scenario, name: str, policies: Sequence[Policy], seed: int, evaluations: int | None
-) -> _Cell:
-    found = []
-    for policy in policies:
-        if isinstance(result := attack_policy(scenario, policy, seed, evaluations), PolicyError):
-            return {"result": None, "failures": [failure_of(name, "attack", result)]}
-        found.append(result)
-    plays = sum(result["evaluations"] for result in found)
-    worst = max(found, key=lambda result: result["ratio"])
-    return {"result": worst | {"evaluations": plays}, "failures": []}
+    return average_cell(scenario, runs, episodes, seed, default_budget(count), Workers())

@@ -5,32 +5,16 @@ from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 from tree_defense_agents.benchmarking.schema import Average, Row
-from tree_defense_agents.seeds import Split, episode_seed
-from tree_defense_baselines import attack
 from tree_defense_baselines.cass import CompareAndSubtreeSweep
 from tree_defense_baselines.guarantees import proven_ratio
 from tree_defense_baselines.sap import StayAtPerimeter
 from tree_defense_baselines.sweep import Sweep
 from tree_defense_gym import Policy, Rollout, Scenario, Schedule, solve_offline
 from tree_defense_gym.bounds import Bound, paper_bounds, strongest_limit
-from tree_defense_gym.interrupts import Interrupted
-from tree_defense_gym.policy import PolicyError, _layers, is_stochastic
+from tree_defense_gym.policy import _layers, is_stochastic
 from tree_defense_gym.simulate import checked_rollout
 
 _PAPERS: dict[type, str] = {Sweep: "sweep", StayAtPerimeter: "sap", CompareAndSubtreeSweep: "cass"}
-
-
-def attack_policy(
-    scenario: Scenario, policy: Policy, seed: int, evaluations: int | None
-) -> dict[str, Any] | PolicyError:
-    """An attack as JSON data, or how the policy failed in it."""
-    own_seed = episode_seed(Split.TEST, seed)
-    try:
-        return attack(scenario, policy, seed=own_seed, evaluations=evaluations).to_dict()
-    except PolicyError as error:
-        return error
-    except Interrupted as stop:
-        raise Interrupted(stop.partial.to_dict()) from None
 
 
 def with_verdict(
