@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from functools import lru_cache
 
-from tree_defense_baselines.tour import Tour
+from tree_defense_baselines.tour import Tour, branches
 from tree_defense_gym import WAIT, InputError, Scenario, View
 from tree_defense_gym.compiled import TIE
 from tree_defense_gym.errors import whole
@@ -78,7 +78,7 @@ def _first_wait(scenario: Scenario, sweep_depth: int) -> float:
         length, stack = tree.depth(top), [top]
         while stack:
             vertex = stack.pop()
-            below = [child for child in tree.children(vertex) if tree.leaves(child)]
+            below = branches(tree, vertex)
             length += sum(tree.depth(child) - tree.depth(vertex) for child in below)
             stack += below
         longest = max(longest, length)

@@ -184,7 +184,7 @@ def _way_back(world: World, before: Record, after: Record, move: int) -> int:
 @inline
 def _assess(world: World, state: Record, releases: Array, route: Record, worth: float) -> None:
     """Set a route's promise and key, and drop the intruders that it can no longer reach."""
-    route.promise, route.key = route.value, scramble(-1 - (state.vertex + (state.above << 32)))
+    route.promise, route.key = route.value, place_key(state)
     for i in range(state.first_live, state.first_pending):
         release = releases[i]
         if is_reachable(world, state, release):
@@ -200,6 +200,12 @@ def scramble(number: int) -> int:
     """A 64-bit hash."""
     number = np.int64(number) * 0x2545F4914F6CDD1D  # type: ignore[assignment]
     return (number ^ (number >> 29)) * 0x1B03738712FAD5C9
+
+
+@inline
+def place_key(state: Record) -> int:
+    """A hash of the defender's place."""
+    return scramble(-1 - (state.vertex + (state.above << 32)))
 
 
 @inline

@@ -125,7 +125,7 @@ def _worth_of_route(world: World, state: Record, releases: Array, planner: Plann
 @inline
 def _digest(world: World, state: Record, releases: Array) -> int:
     """A hash of all that a route depends on: the defender's place and the intruders in reach."""
-    digest = planning.scramble(-1 - (state.vertex + (state.above << 32)))
+    digest = planning.place_key(state)
     for i in range(state.first_live, state.first_pending):
         release = releases[i]
         if is_reachable(world, state, release):

@@ -4,6 +4,11 @@ from tree_defense_gym import WAIT, View
 from tree_defense_gym.tree import Tree
 
 
+def branches(tree: Tree, vertex: int) -> list[int]:
+    """A vertex's children, less those of a map that lead to no entrance."""
+    return [child for child in tree.children(vertex) if tree.leaves(child)]
+
+
 def next_on_tour(tree: Tree, top: int, vertex: int, came_from: int) -> int:
     """The next vertex of the leftmost-first tour below `top`, or -1 when it is complete.
 

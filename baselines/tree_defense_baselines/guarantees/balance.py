@@ -184,7 +184,7 @@ def _try(
     for i in range(twin.first_live, twin.first_pending):
         ledger.rows[i] = _row(world, book, live[i], twin.steps)
     place, best = _place(twin.vertex, twin.above), (_NOWHERE, 0)
-    column = _first_at_least(book.places, place)
+    column = np.searchsorted(book.places, place)
     while column < len(book.places) and book.places[column] == place:
         high, low = settled
         for i in range(twin.first_live, twin.first_pending):
@@ -222,12 +222,3 @@ def _plus(high: int, low: int, count: int, amount: int) -> tuple[int, int]:
 @inline
 def _place(vertex: int, above: int) -> int:
     return (np.int64(vertex) << 32) + np.int64(above)  # type: ignore[return-value]
-
-
-@inline
-def _first_at_least(ordered: Array, value: int) -> int:
-    low, high = 0, len(ordered)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if ordered[middle] < value else (low, middle)
-    return low

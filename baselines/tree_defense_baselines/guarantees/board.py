@@ -7,8 +7,8 @@ from itertools import count
 
 import numpy as np
 
-from tree_defense_baselines.guarantees.reach import reach_of
-from tree_defense_baselines.guarantees.region import Place, way_up
+from tree_defense_baselines.guarantees.reach import Place, reach_of
+from tree_defense_baselines.guarantees.region import way_up
 from tree_defense_gym import Release, Scenario, Schedule, solve_offline
 from tree_defense_gym.compiled import Array
 
@@ -36,9 +36,7 @@ class Board:
         self.first = np.searchsorted([number[start] for start, _ in moves], range(len(places)))
         self.end = np.array([number[end] for _, end in moves])
         self.edge = np.array([max(start[0], end[0]) for start, end in moves])
-        self.heights = np.array(
-            [[self.reach.heights[v] - up for v, up in move] for move in moves]
-        ).T
+        self.heights = np.array([[*map(self.reach.height, move)] for move in moves]).T
         self._captures: dict[int, Array] = {}
         self._choices: dict[frozenset[int], tuple[list[int], Array | None]] = {}
         self._possible: dict[History, bool] = {}
@@ -68,7 +66,7 @@ class Board:
         used = frozenset(leaf for _, leaf in history)
         if used not in self._choices:
             ends = [self.tree.leaf_vertex(leaf) for leaf in used]
-            paths = {vertex for end in ends for vertex in self.path(end)}
+            paths = self._paths(ends)
             fork = [0] * len(self.tree.vertices)
             for vertex in range(1, len(fork)):
                 fork[vertex] = vertex if vertex in paths else fork[self.tree.parent(vertex)]
@@ -82,7 +80,7 @@ class Board:
         """One leaf of each kind, where only the branches that lead to `ends` are told apart."""
         if not self.scenario.is_full:
             return map_entrances(self.scenario)
-        paths = {0, *(vertex for end in ends for vertex in self.path(end))}
+        paths = self._paths(ends)
         leaves = {self.tree.leaves(v).start for v in paths if not self.tree.children(v)}
         for vertex in paths:
             others = [child for child in self.tree.children(vertex) if child not in paths]
@@ -92,6 +90,9 @@ class Board:
     def path(self, vertex: int) -> list[int]:
         """The vertices from below the root down to `vertex`."""
         return [*self.path(self.tree.parent(vertex)), vertex] if vertex else []
+
+    def _paths(self, ends: list[int]) -> set[int]:
+        return {0, *(vertex for end in ends for vertex in self.path(end))}
 
     def release(self, step: int, leaf: int, size: int = 1) -> Release:
         """The release just after a decision."""

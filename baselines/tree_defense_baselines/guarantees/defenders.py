@@ -20,6 +20,7 @@ from tree_defense_gym import InputError, Policy, Scenario, View, make_policy
 from tree_defense_gym.compiled import RELEASE, STATE, Array, CompiledPolicy, plays_compiled
 from tree_defense_gym.episode import checked_action
 from tree_defense_gym.files.store import PathLike
+from tree_defense_gym.ownership import OwnsArrays
 from tree_defense_gym.policy import is_stochastic
 
 _TIME_LEAF_COUNT = itemgetter(*map((RELEASE.names or ()).index, ("time", "leaf", "count")))
@@ -58,7 +59,7 @@ class _Moment(NamedTuple):
         )
 
 
-class _KeepsBalance(CompiledPolicy):
+class _KeepsBalance(CompiledPolicy, OwnsArrays):
     """What `Guard` and `Shield` share: a patrol for each scenario, and one episode's account."""
 
     def __init__(self, patrol: Patrol | PathLike | None, ratio: float | None) -> None:
@@ -114,10 +115,7 @@ class _KeepsBalance(CompiledPolicy):
         return action
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_book": None, "_lent": None, "_account": self._account.tobytes()}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _account=np.frombuffer(state["_account"], balance.ACCOUNT).copy())
+        return vars(self) | {"_book": None, "_lent": None}
 
 
 class Guard(_KeepsBalance):

@@ -16,7 +16,8 @@ import numpy as np
 
 from tree_defense_baselines.guarantees.ascent import Graph
 from tree_defense_baselines.guarantees.checker import State
-from tree_defense_baselines.guarantees.region import Place, Region
+from tree_defense_baselines.guarantees.reach import Place
+from tree_defense_baselines.guarantees.region import Region, way_between
 from tree_defense_gym.compiled import Array
 
 _UNLIKELY = -7.0
@@ -162,14 +163,16 @@ class Draft:
 
     def _in_steps(self) -> tuple[list[Place], list[dict[Choice, float]]]:
         """The states' places and transitions, then those of the states that walk between stops."""
-        places = [self.region.stops[stop] for stop in self.stops]
+        region = self.region
+        places = [region.stops[stop] for stop in self.stops]
         choices: list[dict[Choice, float]] = [{} for _ in places]
         walks: dict[tuple[int, int], int] = {}
         for state, stop in enumerate(self.stops):
             for (target, turn), logit in self.choices[state].items():
                 if (stop, target) not in walks:
                     following = target
-                    for place in reversed(self.region.between(stop, self.stops[target])):
+                    way = way_between(region.scenario, places[state], places[target], region.stride)
+                    for place in reversed(way):
                         places.append(place)
                         choices.append({Choice(following, 0): 0.0})
                         following = len(places) - 1
@@ -234,7 +237,7 @@ def _intruders(
     caught = np.zeros((len(way) - 1, len(moves), len(columns)))
     renamed = np.tile(np.arange(len(columns), dtype=np.uint32), (len(moves), 1))
     for move, (start, end, turn) in enumerate(moves):
-        before, after = region.height(start), region.height(end)
+        before, after = region.reach.height(start), region.reach.height(end)
         if turn:
             position, classes = remembered - round(tree.depth(end[0])), len(columns) // len(nearest)
             frames = [_turned(frame, ways, position, -turn) for frame in range(len(nearest))]

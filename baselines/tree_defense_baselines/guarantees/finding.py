@@ -175,12 +175,8 @@ def _from_whole_steps(
     scenario: Scenario, seconds: float, seed: int, progress: Progress
 ) -> Iterator[Patrol]:
     """A patrol for dt = 1 keeps its share at any finer dt, and is much cheaper to find."""
-    coarse = Scenario.from_dict(
-        {
-            name: getattr(scenario, name)
-            for name in ("depth", "branching", "perimeter_depth", "speed")
-        }
-    )
+    depth, perimeter_depth = int(scenario.depth), int(scenario.perimeter_depth)
+    coarse = Scenario(depth, scenario.branching, perimeter_depth, scenario.speed)
     if why_no_share(coarse):
         return
     table = _TABLE // (2 * scenario.steps_per_unit**2)

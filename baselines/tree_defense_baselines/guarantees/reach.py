@@ -9,6 +9,9 @@ import numpy as np
 from tree_defense_gym import Scenario
 from tree_defense_gym.bounds import show
 
+Place = tuple[int, int]
+"""A vertex, and the steps above it."""
+
 
 class Gap(NamedTuple):
     """The way from `vertex` to the gate of `leaf`, against its intruders' lifetime."""
@@ -41,6 +44,14 @@ class Reach:
             while vertex not in self._below or gap.slack < self._below[vertex].slack:
                 self._below[vertex] = gap
                 gap, vertex = self._moved(gap, tree.parent(vertex)), tree.parent(vertex)
+
+    def height(self, place: Place) -> int:
+        """A place's distance from the root."""
+        return self.heights[place[0]] - place[1]
+
+    def spare(self, place: Place) -> Fraction:
+        """The least slack from a place outside the perimeter."""
+        return self.tightest(place[0]).slack + place[1]
 
     def lifetime(self, leaf: int) -> Fraction:
         """The steps from an entrance to its gate."""

@@ -6,11 +6,9 @@ from fractions import Fraction
 from heapq import heappop, heappush
 from itertools import islice
 
-from tree_defense_baselines.guarantees.reach import reach_of, tightest_gates
+from tree_defense_baselines.guarantees.reach import Place, reach_of, tightest_gates
+from tree_defense_baselines.tour import branches
 from tree_defense_gym import Scenario
-
-Place = tuple[int, int]
-"""A vertex, and the steps above it."""
 
 _MOST_STOPS = 400
 
@@ -42,19 +40,6 @@ class Region:
             self.inner += outside <= 0
             self._queue_below(len(self.stops) - 1, waiting)
 
-    def height(self, place: Place) -> int:
-        """A place's distance from the root."""
-        return self.reach.heights[place[0]] - place[1]
-
-    def between(self, start: int, end: int) -> list[Place]:
-        """The places passed from one stop to the next, or during a wait at one."""
-        if start == end:
-            return [self.stops[start]] * (self.stride - 1)
-        lower, upper = max(start, end), min(start, end)
-        length = self.height(self.stops[lower]) - self.height(self.stops[upper])
-        way = list(islice(way_up(self.scenario, self.stops[lower]), length - 1))
-        return way if start == lower else way[::-1]
-
     def sizes(self) -> list[int]:
         """Numbers of stops that are worth trying, from the inner ones alone to all."""
         growth = 1 if self.scenario.is_full else len(self.tree.gates)
@@ -67,25 +52,38 @@ class Region:
     def _queue_below(self, stop: int, waiting: list[tuple[Fraction, int, Place, int]]) -> None:
         for place in self._next_stops(self.stops[stop]):
             gate = self.tree.gate(self.tree.leaves(place[0]).start)
-            outside = self.height(place) - self.reach.heights[gate]
-            slack = self.reach.tightest(place[0]).slack + place[1] if outside > 0 else self.spare
+            outside = self.reach.height(place) - self.reach.heights[gate]
+            slack = self.reach.spare(place) if outside > 0 else self.spare
             if slack >= 0:
                 heappush(waiting, (-min(slack, self.spare), outside, place, stop))
 
     def _next_stops(self, place: Place) -> Iterator[Place]:
         for vertex in [place[0]] if place[1] else self._ways_down(place[0]):
-            height = (self.height(place) // self.stride + 1) * self.stride
+            height = (self.reach.height(place) // self.stride + 1) * self.stride
             while self.reach.heights[vertex] < height and self._is_passage(vertex):
                 vertex = self._ways_down(vertex)[0]
             yield vertex, max(self.reach.heights[vertex] - height, 0)
 
     def _ways_down(self, vertex: int) -> list[int]:
-        children = self.tree.children(vertex)
-        return [*children[:1]] if self.scenario.is_full else [*filter(self.tree.leaves, children)]
+        return (
+            [*self.tree.children(vertex)[:1]]
+            if self.scenario.is_full
+            else branches(self.tree, vertex)
+        )
 
     def _is_passage(self, vertex: int) -> bool:
         lone = not self.scenario.is_full and len(self._ways_down(vertex)) == 1
         return lone and vertex not in self.reach.nearest
+
+
+def way_between(scenario: Scenario, start: Place, end: Place, wait: int) -> list[Place]:
+    """The places passed from one place to another above or below it, or in `wait` steps at one."""
+    if start == end:
+        return [start] * (wait - 1)
+    height = reach_of(scenario).height
+    upper, lower = sorted((start, end), key=height)
+    way = list(islice(way_up(scenario, lower), height(lower) - height(upper) - 1))
+    return way if start == lower else way[::-1]
 
 
 def way_up(scenario: Scenario, place: Place) -> Iterator[Place]:

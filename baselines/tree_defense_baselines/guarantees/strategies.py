@@ -11,8 +11,7 @@ from itertools import count
 
 from tree_defense_baselines.guarantees.board import History
 from tree_defense_baselines.guarantees.game import Game
-from tree_defense_baselines.guarantees.reach import Gap, reach_of
-from tree_defense_baselines.guarantees.region import Place
+from tree_defense_baselines.guarantees.reach import Gap, Place, reach_of
 from tree_defense_gym import Policy, Release, Scenario, Schedule
 from tree_defense_gym.compiled import Array
 from tree_defense_gym.episode import Episode
@@ -64,7 +63,7 @@ def lure_and_burst(scenario: Scenario, gap: Gap, policy: Policy) -> Schedule:
     releases: list[Release] = []
     for now, (_, (vertex, above)) in enumerate(_moves(scenario, policy, start, releases)):
         time = float((start + now + delay) / scenario.steps_per_unit)
-        outside = reach.heights[vertex] - above >= reach.heights[gap.vertex]
+        outside = reach.height((vertex, above)) >= reach.heights[gap.vertex]
         while vertex > gap.vertex:
             vertex = tree.parent(vertex)
         if outside and vertex == gap.vertex:

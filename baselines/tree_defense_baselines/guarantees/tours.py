@@ -8,8 +8,9 @@ from itertools import islice, takewhile
 
 from tree_defense_baselines.guarantees.checker import State, TooLargeError
 from tree_defense_baselines.guarantees.patrol import Patrol, with_best_share
-from tree_defense_baselines.guarantees.reach import reach_of
-from tree_defense_baselines.guarantees.region import Place, way_up
+from tree_defense_baselines.guarantees.reach import Place, reach_of
+from tree_defense_baselines.guarantees.region import way_between, way_up
+from tree_defense_baselines.tour import branches
 from tree_defense_gym import Scenario
 from tree_defense_gym.bounds import paper_bounds
 
@@ -78,7 +79,7 @@ def widened(patrol: Patrol) -> Patrol:
         at = {state[:2]: i for i, state in enumerate(states)}
         for place in _round_trip(scenario, 0, outside):
             above = next(way_up(scenario, place), None)
-            if place not in at and above in at and reach.tightest(place[0]).slack + place[1] >= 0:
+            if place not in at and above in at and reach.spare(place) >= 0:
                 at[place] = len(states)
                 states.append(State(*place, [(at[above], 1)]))
         if len(states) > len(patrol.states):
@@ -99,11 +100,7 @@ def slowed(patrol: Patrol, scenario: Scenario) -> list[State]:
     for i, (start, _, following) in enumerate(patrol.states):
         for target, _ in following:
             if (start, target) not in walks:
-                end = patrol.states[target].vertex
-                way = [*islice(way_up(scenario, (max(start, end), 0)), steps - 1)]
-                way = (
-                    [(start, 0)] * (steps - 1) if start == end else way[:: 1 if start > end else -1]
-                )
+                way = way_between(scenario, (start, 0), (patrol.states[target].vertex, 0), steps)
                 walks[start, target] = len(states)
                 for k, place in enumerate(way, 2):
                     states.append(State(*place, [(len(states) + 1 if k < steps else target, 1)]))
@@ -128,17 +125,17 @@ def _way_down(scenario: Scenario, vertex: int) -> list[Place]:
 
 def _round_trip(scenario: Scenario, top: int, outside: float) -> Iterator[Place]:
     """The places of a leftmost-first tour below `top`, after its start."""
-    tree, heights = scenario.tree, reach_of(scenario).heights
-    stack: list[tuple[Iterator[int], list[Place]]] = [(iter(tree.children(top)), [])]
+    tree, reach = scenario.tree, reach_of(scenario)
+    stack: list[tuple[Iterator[int], list[Place]]] = [(iter(branches(tree, top)), [])]
     while stack:
-        child = next(filter(tree.leaves, stack[-1][0]), None)
+        child = next(stack[-1][0], None)
         if child is None:
             yield from stack.pop()[1]
             continue
         edge = [(child, 0), *takewhile(lambda place: place[1], way_up(scenario, (child, 0)))]
-        deepest = heights[tree.gate(tree.leaves(child).start)] + outside
-        down = [place for place in edge[::-1] if heights[child] - place[1] <= deepest]
+        deepest = reach.heights[tree.gate(tree.leaves(child).start)] + outside
+        down = [place for place in edge[::-1] if reach.height(place) <= deepest]
         if down:
             yield from down
-            below = tree.children(child) if down[-1] == (child, 0) else ()
+            below = branches(tree, child) if down[-1] == (child, 0) else ()
             stack.append((iter(below), [*down[-2::-1], (tree.parent(child), 0)]))
