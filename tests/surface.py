@@ -11,6 +11,7 @@ import json
 import re
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -18,9 +19,20 @@ import numpy as np
 import typer.main
 
 import tree_defense_gym
+from tree_defense_baselines import certify
 from tree_defense_cli.main import app
 
-PACKAGES = ("tree_defense_gym", "tree_defense_baselines", "tree_defense_agents")
+PACKAGES = (
+    "tree_defense_gym",
+    "tree_defense_gym.compiled",
+    "tree_defense_baselines",
+    "tree_defense_agents",
+)
+# The manual names these apart from their modules.
+NAMED_APART = {
+    "tree_defense_gym.arrivals": "Compiled Fixed HotSpot NAMES Periodic Poisson Waves",
+    "tree_defense_gym.kernels.observation": "TABLE",
+}
 JSON_COMMANDS = (
     "bounds",
     "attack --policy sap --evaluations 20 --jobs 1",
@@ -28,14 +40,43 @@ JSON_COMMANDS = (
     "replay --policy sap --horizon 2 --out replay.gif",
     "train --steps 1 --horizon 10",
     "figures --episodes 0",
+    "certify",
+    "attack --policy sap --shield --evaluations 20 --jobs 1",
+    "benchmark --policy sap --shield --episodes 2 --attack-evaluations 20 --jobs 1",
+)
+# An episode is named by its env id, and then by any arguments of `gym.make` in JSON.
+VARIED_EPISODES = (
+    'TreeDefense-v0 {"observation": "wide", "arrivals": "waves"}',
+    'TreeDefense-v0 {"observation": "tree", "arrivals": "periodic"}',
+    'TreeDefense-v0 {"observation": "intruders", "dt": "1/3", "loss_penalty": 0.5}',
+    'TreeDefenseLargeTree-v0 {"observation": "intruders", "rows": 4, "arrivals": "hotspot"}',
+)
+# A play is named by its policy, and then by its episode unless that is the default one.
+PLAYS = (
+    "ppo",
+    "robust",
+    "general",
+    'general TreeDefense-v0 {"dt": "1/2"}',
+    "general TreeDefenseThreeHalvesLimit-v0",
+    "general TreeDefenseTwoLimit-v0",
+    "guard",
+    "shield:policy=sweep",
+    "shield:policy=general TreeDefenseSapRegime-v0",
 )
 
 
+def env_ids():
+    return [name for name in gym.registry if name.startswith("TreeDefense")]
+
+
 def import_paths(root):
-    """Each package's `__all__`, and all that the manual imports or names with its module."""
+    """Each package's `__all__`, the envs, and all that the manual imports or names."""
     paths = {
         f"{name}:{each}" for name in PACKAGES for each in importlib.import_module(name).__all__
     }
+    paths |= {f"{module}:{name}" for module, names in NAMED_APART.items() for name in names.split()}
+    for spec in map(gym.spec, env_ids()):
+        paths |= {spec.entry_point, spec.vector_entry_point} - {None}
     for page in [root / "README.md", *root.glob("docs/*.md")]:
         text = page.read_text(encoding="utf-8")
         for module, names in re.findall(r"from (tree_defense[\w.]*) import ([\w, ]+)", text):
@@ -47,7 +88,9 @@ def import_paths(root):
 def resolve(path):
     module, name = path.split(":")
     found = importlib.import_module(module)
-    return getattr(found, name, None) or importlib.import_module(f"{module}.{name}")
+    if hasattr(found, name):
+        return getattr(found, name)
+    return importlib.import_module(f"{module}.{name}")
 
 
 def arguments(thing):
@@ -99,11 +142,18 @@ def _keys(data, prefix=""):
             yield from _keys(value, prefix)
 
 
-def seeded_episode(env_id, policy=None):
+def _made(make, episode):
+    env_id, _, arguments = episode.partition(" ")
+    return make(env_id, **json.loads(arguments or "{}"))
+
+
+def seeded_episode(episode, policy=None):
     """The steps, the rewards and the observations of one episode, as sums weighted by position."""
-    env, rng = gym.make(env_id), np.random.default_rng(0)
+    env, rng = _made(gym.make, episode), np.random.default_rng(0)
     space, (observation, _) = env.action_space, env.reset(seed=7)
     player = policy and tree_defense_gym.make_policy(policy)
+    if player:
+        player.reset(env.unwrapped.scenario)
     sums, over = np.zeros(3), False
     while not over:
         if player:
@@ -117,15 +167,37 @@ def seeded_episode(env_id, policy=None):
     return sums.round(3).tolist()
 
 
+def seeded_play(play):
+    policy, _, episode = play.partition(" ")
+    return seeded_episode(episode or "TreeDefense-v0", policy)
+
+
+def seeded_batch(episode):
+    """The like for three envs in a vector, over enough steps for each to restart."""
+    env, rng = _made(partial(gym.make_vec, num_envs=3), episode), np.random.default_rng(0)
+    env.reset(seed=7)
+    sums = np.zeros(3)
+    for step in range(1, 400):
+        observations, rewards, ended, _, _ = env.step(rng.integers(env.action_space.nvec))
+        seen = observations.astype(float) @ np.sqrt(np.arange(1, observations.shape[1] + 1))
+        sums += np.array([ended * step, rewards * step, seen * np.sqrt(step)]) @ [1, 2, 3]
+    return sums.round(3).tolist()
+
+
+def proven(env_id):
+    return float(certify(gym.make(env_id).unwrapped.scenario).ratio)
+
+
 if __name__ == "__main__":
     checkout = Path(tree_defense_gym.__file__).parent.parent
-    ids = [name for name in gym.registry if name.startswith("TreeDefense")]
     recorded = {
         "names": {path: members(resolve(path)) for path in import_paths(checkout)},
         "flags": flags(),
         "json": {command: json_keys(command) for command in JSON_COMMANDS},
-        "episodes": {env_id: seeded_episode(env_id) for env_id in ids},
-        "play": {name: seeded_episode("TreeDefense-v0", name) for name in ("ppo", "robust")},
+        "episodes": {name: seeded_episode(name) for name in (*env_ids(), *VARIED_EPISODES)},
+        "batches": {name: seeded_batch(name) for name in ("TreeDefense-v0", *VARIED_EPISODES)},
+        "play": {play: seeded_play(play) for play in PLAYS},
+        "proven": {env_id: ratio for env_id in env_ids() if (ratio := proven(env_id)) < np.inf},
     }
     parts = (
         f' "{part}": {{\n'

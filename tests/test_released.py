@@ -11,7 +11,9 @@ RELEASES = [json.loads(path.read_text()) for path in sorted(DATA.glob("released-
 
 
 def recorded(part):
-    entries = [entry for release in RELEASES for entry in release[part].items()]
+    entries = []
+    for release in RELEASES:
+        entries += [entry for entry in release.get(part, {}).items() if entry not in entries]
     assert entries
     return pytest.mark.parametrize(("key", "then"), entries, ids=[key for key, _ in entries])
 
@@ -43,6 +45,16 @@ def test_seeded_episodes(key, then):
     assert surface.seeded_episode(key) == pytest.approx(then, abs=0.01)
 
 
+@recorded("batches")
+def test_seeded_episodes_of_a_vector_env(key, then):
+    assert surface.seeded_batch(key) == pytest.approx(then, abs=0.01)
+
+
+@recorded("proven")
+def test_certify_proves_no_less(key, then):
+    assert surface.proven(key) <= then
+
+
 @recorded("play")
-def test_the_play_of_the_shipped_agents(key, then):
-    assert surface.seeded_episode("TreeDefense-v0", key) == pytest.approx(then, abs=0.01)
+def test_the_play_of_the_shipped_agents_and_the_shield(key, then):
+    assert surface.seeded_play(key) == pytest.approx(then, abs=0.01)
