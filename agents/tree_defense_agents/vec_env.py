@@ -1,7 +1,8 @@
 """The native vector environment as a Stable-Baselines3 `VecEnv`."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Unpack
 
 import gymnasium
 import numpy as np
@@ -9,18 +10,22 @@ from gymnasium.vector import AutoresetMode
 
 from tree_defense_agents.extras import needs_extra
 from tree_defense_gym import InputError
-from tree_defense_gym.arrivals import ArrivalsLike
 from tree_defense_gym.compiled import Array
-from tree_defense_gym.envs.arguments import ScenarioLike
+from tree_defense_gym.envs.arguments import TaskArguments, spelt_out
 from tree_defense_gym.envs.vector import TreeDefenseVectorEnv
 from tree_defense_gym.ownership import OwnsArrays
-from tree_defense_gym.scenario import Exact
 
 with needs_extra("train"):
     from stable_baselines3.common.monitor import Monitor
     from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 _ALL = slice(None)
+
+
+class _VectorArguments(TaskArguments, total=False):
+    max_episode_steps: int | None
+    threads: int | None
+    render_mode: str | None
 
 
 class TreeDefenseVecEnv(OwnsArrays, VecEnv):
@@ -30,33 +35,15 @@ class TreeDefenseVecEnv(OwnsArrays, VecEnv):
     `set_attr` changes `scenario`, `arrivals` or `horizon` from each episode's next reset on.
     """
 
+    @partial(spelt_out, passes_on=True)
     def __init__(
         self,
         num_envs: int = 256,
         env_id: str = "TreeDefense-v0",
-        *,
-        depth: int | None = None,
-        branching: int | None = None,
-        perimeter_depth: int | None = None,
-        speed: Exact | None = None,
-        dt: Exact | None = None,
-        scenario: ScenarioLike | None = None,
-        arrivals: ArrivalsLike | None = None,
-        horizon: float | None = None,
-        observation: str | None = None,
-        rows: int | None = None,
-        loss_penalty: float | None = None,
-        action_mask: bool | None = None,
-        max_episode_steps: int | None = None,
-        threads: int | None = None,
-        render_mode: str | None = None,
-        **others: Any,
+        **arguments: Unpack[_VectorArguments],
     ) -> None:
-        given, keywords = locals(), TreeDefenseVecEnv.__init__.__kwdefaults__ or ()
-        named = {name: given[name] for name in keywords if given[name] is not None}
-        env = gymnasium.make_vec(
-            env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **named, **others
-        )
+        given: dict[str, Any] = {k: v for k, v in arguments.items() if v is not None}
+        env = gymnasium.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **given)
         if not isinstance(env, TreeDefenseVectorEnv):
             raise InputError(f"{env_id} has no native vector env; use SB3's make_vec_env for it")
         self._env = env

@@ -3,18 +3,19 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import error, spaces
 from numpy.typing import NDArray
 
 from tree_defense_gym.envs.arguments import (
+    GameArguments,
     ScenarioLike,
     checked_options,
     checked_scenario,
-    refuse_unknown,
     scenario_from,
+    spelt_out,
 )
 from tree_defense_gym.envs.base import EpisodeEnv
 from tree_defense_gym.episode import Episode, checked_action
@@ -25,7 +26,7 @@ from tree_defense_gym.limits import MAX_COUNT, MAX_TIME
 from tree_defense_gym.optimum import solve_offline
 from tree_defense_gym.policy import make_policy, start_policy
 from tree_defense_gym.ratio import ratio
-from tree_defense_gym.scenario import Exact, Scenario
+from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.view import observation_size
 
 PASS, RELEASE_ONE, RELEASE_AND_HOLD = 0, 1, 2
@@ -83,6 +84,7 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
         reward: `"ratio"` or `"regret"`.
     """
 
+    @spelt_out
     def __init__(
         self,
         defender: Any = "sap",
@@ -93,26 +95,11 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
         offsets: Sequence[float] = (1 / 64, 0.25, 0.5, 0.75, 1.0),
         reward: str = "ratio",
         render_mode: str | None = None,
-        *,
-        depth: int | None = None,
-        branching: int | None = None,
-        perimeter_depth: int | None = None,
-        speed: Exact | None = None,
-        dt: Exact | None = None,
-        action_mask: bool = False,
-        **unknown_arguments: Any,
+        **arguments: Unpack[GameArguments],
     ) -> None:
-        refuse_unknown(AdversaryEnv, unknown_arguments)
-        scenario = scenario_from(
-            scenario,
-            depth=depth,
-            branching=branching,
-            perimeter_depth=perimeter_depth,
-            speed=speed,
-            dt=dt,
-        )
+        scenario = scenario_from(scenario, arguments)
         super().__init__(scenario, render_mode)
-        self._next_scenario, self._mask_in_info = scenario, bool(action_mask)
+        self._next_scenario, self._mask_in_info = scenario, bool(arguments.get("action_mask"))
         self._tree_size = observation_size(scenario, "tree")
         self.budget = whole("budget", budget, 1, 10_000)
         self.horizon = horizon

@@ -1,11 +1,13 @@
-"""Checks of the arguments that all the environments take."""
+"""The arguments that the environments share: their names, defaults and checks."""
 
+import functools
 import inspect
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypedDict, TypeVar, cast, get_args
 
+from tree_defense_gym.arrivals import ArrivalsLike
 from tree_defense_gym.errors import InputError, suggestion, unknown
-from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.scenario import ARGUMENTS, Exact, Scenario
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 
@@ -16,19 +18,72 @@ ScenarioLike = Scenario | Mapping[str, Any]
 _FOREIGN_OPTIONS = {"minari_autoseed"}
 
 
+Constructor = TypeVar("Constructor", bound=Callable[..., None])
+
+
+class GameArguments(TypedDict, total=False):
+    """The keywords of every environment. `TreeDefenseEnv` describes them."""
+
+    depth: int | None
+    branching: int | None
+    perimeter_depth: int | None
+    speed: Exact | None
+    dt: Exact | None
+    action_mask: bool
+
+
+class TaskArguments(GameArguments, total=False):
+    """The keywords of every environment in which the agent defends."""
+
+    scenario: ScenarioLike | None
+    arrivals: ArrivalsLike
+    horizon: float
+    observation: str
+    rows: int | None
+    loss_penalty: float
+
+
+DEFAULTS: dict[str, Any] = {
+    "arrivals": "poisson",
+    "horizon": 100.0,
+    "observation": "local",
+    "loss_penalty": 0.0,
+    "action_mask": False,
+}
+"""Every other keyword is None unless given."""
+
+
 class UnknownArgumentError(InputError, TypeError):
     """Also the error that Python would raise, which TorchRL's `GymEnv` relies on."""
 
 
-def refuse_unknown(constructor: Any, arguments: Mapping[str, Any]) -> None:
-    """Raise if a constructor was given any `arguments` beyond those that it names."""
-    for name in arguments:
-        parameters = inspect.signature(constructor).parameters.values()
-        known = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
-        raise UnknownArgumentError(
-            f"{constructor.__name__}() got an unexpected keyword argument {name!r}; "
-            + suggestion(name, known)
-        )
+def spelt_out(constructor: Constructor, passes_on: bool = False) -> Constructor:
+    """Name each of a constructor's `**arguments: Unpack[...]` in its signature; refuse others.
+
+    One that `passes_on` its arguments leaves their defaults and the refusing to the next.
+    """
+    signature = inspect.signature(constructor)
+    *own, rest = signature.parameters.values()
+    (keywords,) = get_args(rest.annotation)
+    defaults = {} if passes_on else DEFAULTS
+    named = own + [
+        inspect.Parameter(name, rest.KEYWORD_ONLY, default=defaults.get(name), annotation=kind)
+        for name, kind in keywords.__annotations__.items()
+    ]
+    known, owner = [each.name for each in named[1:]], constructor.__qualname__.split(".")[0]
+
+    @functools.wraps(constructor)
+    def checked(*positional: Any, **arguments: Any) -> None:
+        for name in arguments:
+            if name not in known and not passes_on:
+                raise UnknownArgumentError(
+                    f"{owner}() got an unexpected keyword argument {name!r}; "
+                    + suggestion(name, known)
+                )
+        constructor(*positional, **arguments)
+
+    checked.__signature__ = signature.replace(parameters=named + [rest] * passes_on)  # type: ignore[attr-defined]
+    return cast(Constructor, checked)
 
 
 def checked_scenario(scenario: object) -> Scenario:
@@ -40,9 +95,9 @@ def checked_scenario(scenario: object) -> Scenario:
     return scenario
 
 
-def scenario_from(scenario: ScenarioLike | None, **parts: Any) -> Scenario:
-    """The scenario given whole, or by those of its `parts` that are not None."""
-    given = {name: value for name, value in parts.items() if value is not None}
+def scenario_from(scenario: ScenarioLike | None, arguments: Mapping[str, Any]) -> Scenario:
+    """The scenario given whole, or in parts among an environment's arguments."""
+    given = {name: arguments[name] for name in ARGUMENTS if arguments.get(name) is not None}
     if scenario is None:
         return Scenario(**given)
     if given:

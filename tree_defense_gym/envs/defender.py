@@ -1,6 +1,6 @@
 """TreeDefense-v0."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import error
@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 from tree_defense_gym.arrivals import Arrivals, ArrivalsLike, random_state
 from tree_defense_gym.envs.arguments import (
     ScenarioLike,
+    TaskArguments,
     checked_options,
-    refuse_unknown,
-    scenario_from,
+    spelt_out,
 )
 from tree_defense_gym.envs.base import EpisodeEnv, FixedArgument
 from tree_defense_gym.envs.task import Task
 from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.kernels import draws
 from tree_defense_gym.kernels.records import RELEASE, STATE
-from tree_defense_gym.scenario import Exact, Scenario
+from tree_defense_gym.scenario import Scenario
 
 Observation = NDArray[np.float32]
 
@@ -76,38 +76,13 @@ class TreeDefenseEnv(EpisodeEnv[np.int64]):
 
     observation, rows, loss_penalty = (FixedArgument("_task") for _ in range(3))
 
-    def __init__(
-        self,
-        render_mode: str | None = None,
-        *,
-        depth: int | None = None,
-        branching: int | None = None,
-        perimeter_depth: int | None = None,
-        speed: Exact | None = None,
-        dt: Exact | None = None,
-        scenario: ScenarioLike | None = None,
-        arrivals: ArrivalsLike = "poisson",
-        horizon: float = 100.0,
-        observation: str = "local",
-        rows: int | None = None,
-        loss_penalty: float = 0.0,
-        action_mask: bool = False,
-        **unknown_arguments: Any,
-    ) -> None:
-        refuse_unknown(TreeDefenseEnv, unknown_arguments)
-        scenario = scenario_from(
-            scenario,
-            depth=depth,
-            branching=branching,
-            perimeter_depth=perimeter_depth,
-            speed=speed,
-            dt=dt,
-        )
-        self._task = Task(scenario, arrivals, horizon, observation, rows, loss_penalty)
-        super().__init__(scenario, render_mode)
+    @spelt_out
+    def __init__(self, render_mode: str | None = None, **arguments: Unpack[TaskArguments]) -> None:
+        self._task = Task.of(arguments)
+        super().__init__(self._task.scenario, render_mode)
         self.observation_space = self._task.observation_space
         self.action_space = self._task.action_space
-        self._mask_in_info = bool(action_mask)
+        self._mask_in_info = bool(arguments.get("action_mask"))
         self._stream = np.zeros(1, STATE)
         self._stream_source: np.random.Generator | None = None
 

@@ -8,7 +8,7 @@ from gymnasium.utils import seeding
 
 from tree_defense_gym.arrivals import random_state
 from tree_defense_gym.envs.task import Task
-from tree_defense_gym.envs.threads import Team
+from tree_defense_gym.envs.threads import StepThreads
 from tree_defense_gym.episode import Episode
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.kernels import single
@@ -42,7 +42,7 @@ class Episodes(OwnsArrays):
 
     def __init__(self, task: Task, count: int, step_limit: int, threads: int) -> None:
         self._count, self._size, self._step_limit = count, task.size, step_limit
-        self._team = Team(threads) if threads > 1 else None
+        self._threads = StepThreads(threads) if threads > 1 else None
         self._releases, self._states = self._allocate(task.capacity), np.zeros(count, STATE)
         self._generators: list[Any] = [None] * count
         self._needs_stream = np.ones(count, np.bool_)
@@ -134,10 +134,10 @@ class Episodes(OwnsArrays):
             lost=np.empty(n, np.int64),
         )
         for world, batch, rows, spans in self._groups:
-            if self._team is None or len(rows) < n:
+            if self._threads is None or len(rows) < n:
                 advance_batch(world, batch, actions, out, spans)
             else:
-                self._team.advance(world, batch, actions, out)
+                self._threads.advance(world, batch, actions, out)
         return out
 
     def action_masks(self) -> Array:

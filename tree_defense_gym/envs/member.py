@@ -1,8 +1,9 @@
 """One episode of the vector env, as `call` and `get_attr` reach it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from tree_defense_gym.envs.base import NotStartedError
@@ -13,14 +14,11 @@ from tree_defense_gym.scenario import ARGUMENTS, Scenario
 from tree_defense_gym.schedule import Schedule
 from tree_defense_gym.view import View
 
-if TYPE_CHECKING:
-    from tree_defense_gym.envs.vector import TreeDefenseVectorEnv
-
 
 class Member:
     """Has the attributes and methods of a `TreeDefenseEnv`, but for `reset` and `step`."""
 
-    def __init__(self, env: "TreeDefenseVectorEnv", episodes: Episodes, index: int) -> None:
+    def __init__(self, env: VectorEnv[Any, Any, Any], episodes: Episodes, index: int) -> None:
         self._env, self._episodes, self._index = env, episodes, index
 
     @property

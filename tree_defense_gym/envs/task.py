@@ -1,12 +1,13 @@
 """What a defender's episodes are drawn from, and how they are observed and rewarded."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from tree_defense_gym.arrivals import ArrivalsLike, Compiled, Fixed, make_arrivals
-from tree_defense_gym.envs.arguments import ScenarioLike, checked_scenario
+from tree_defense_gym.envs.arguments import DEFAULTS, ScenarioLike, checked_scenario, scenario_from
 from tree_defense_gym.errors import InputError, real
 from tree_defense_gym.kernels.draws import PROCESS
 from tree_defense_gym.kernels.observation import TABLE
@@ -62,6 +63,15 @@ class Task(OwnsArrays):
         self.action_space = spaces.Discrete(self.scenario.world.branching + 2)
         if isinstance(self.arrivals, Fixed):
             self.given(self.arrivals.schedule)
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Task":
+        """The task that an environment's `TaskArguments` describe."""
+        given: dict[str, Any] = {
+            name: arguments.get(name, DEFAULTS.get(name)) for name in (*CHANGEABLE, *FIXED)
+        }
+        given["scenario"] = scenario_from(given["scenario"], arguments)
+        return cls(**given)
 
     @property
     def draws_itself(self) -> bool:

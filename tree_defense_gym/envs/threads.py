@@ -12,7 +12,7 @@ from tree_defense_gym.kernels.shared import CLAIMED, join_step
 from tree_defense_gym.ownership import OwnsArrays
 
 
-class Team(OwnsArrays):
+class StepThreads(OwnsArrays):
     """The calling thread and its helpers."""
 
     def __init__(self, threads: int) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import cache
 from inspect import ismethod
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import error
@@ -11,14 +11,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from tree_defense_gym.arrivals import ArrivalsLike
 from tree_defense_gym.envs.arguments import (
-    ScenarioLike,
+    TaskArguments,
     checked_options,
     checked_render_mode,
-    refuse_unknown,
     render_fps,
-    scenario_from,
+    spelt_out,
 )
 from tree_defense_gym.envs.episodes import NO_ACTIONS, Episodes
 from tree_defense_gym.envs.member import Member
@@ -28,7 +26,6 @@ from tree_defense_gym.episode import checked_action
 from tree_defense_gym.errors import InputError, unknown, whole
 from tree_defense_gym.kernels.batch import Outputs
 from tree_defense_gym.kernels.records import Array
-from tree_defense_gym.scenario import Exact
 from tree_defense_gym.schedule import Schedule
 
 
@@ -71,6 +68,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
     spec: Any = WritableSpec()
     scenario, arrivals, horizon = _Shared(), _Shared(), _Shared()
 
+    @spelt_out
     def __init__(
         self,
         num_envs: int = 1,
@@ -78,31 +76,10 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         max_episode_steps: int | None = None,
         threads: int = 1,
         render_mode: str | None = None,
-        *,
-        depth: int | None = None,
-        branching: int | None = None,
-        perimeter_depth: int | None = None,
-        speed: Exact | None = None,
-        dt: Exact | None = None,
-        scenario: ScenarioLike | None = None,
-        arrivals: ArrivalsLike = "poisson",
-        horizon: float = 100.0,
-        observation: str = "local",
-        rows: int | None = None,
-        loss_penalty: float = 0.0,
-        action_mask: bool = False,
-        **unknown_arguments: Any,
+        **arguments: Unpack[TaskArguments],
     ) -> None:
-        refuse_unknown(TreeDefenseVectorEnv, unknown_arguments)
-        scenario = scenario_from(
-            scenario,
-            depth=depth,
-            branching=branching,
-            perimeter_depth=perimeter_depth,
-            speed=speed,
-            dt=dt,
-        )
-        task = Task(scenario, arrivals, horizon, observation, rows, loss_penalty)
+        task = Task.of(arguments)
+        scenario = task.scenario
         self.num_envs = whole("num_envs", num_envs, 1, 2**24)
         self.render_mode = checked_render_mode(render_mode)
         if render_mode == "human":
@@ -120,7 +97,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         limit = 2**62 if max_episode_steps is None else max_episode_steps
         limit = whole("max_episode_steps", limit, 1, 2**62)
         self._episodes = Episodes(task, self.num_envs, limit, whole("threads", threads, 1, 256))
-        self._branching, self._mask_in_info = scenario.branching, bool(action_mask)
+        self._branching, self._mask_in_info = scenario.branching, bool(arguments.get("action_mask"))
         self._everyone = np.ones(self.num_envs, np.bool_)
         self.single_observation_space = task.observation_space
         self.single_action_space = task.action_space
