@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from tree_defense_agents import network
-from tree_defense_agents.messages import compiled
+from tree_defense_agents.messages import compiled, crowds
 from tree_defense_agents.storage import read_network, write_network
-from tree_defense_gym import InputError, Scenario
-from tree_defense_gym.compiled import CompiledPolicy
+from tree_defense_baselines.replan import Replan
+from tree_defense_gym import InputError, Scenario, View
+from tree_defense_gym.compiled import CompiledPolicy, decide_once
 from tree_defense_gym.errors import unknown
 from tree_defense_gym.files.store import PathLike
 from tree_defense_gym.view import MODES, checked_rows, observation_of_size
@@ -27,7 +28,8 @@ class Agent(CompiledPolicy):
         architecture: `"mlp"` for a chain of ReLU layers, which fits trees of one branching.
             `"messages"` for the network of `IntruderPolicy`, which fits any tree, reads
             `"intruders"` and is always masked.
-        rows: How many releases a `"messages"` network looks at; 16 by default.
+        rows: How many releases a `"messages"` network looks at; 16 by default. While more
+            are reachable, `replan` decides in its place.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Agent(CompiledPolicy):
         else:
             raise InputError("a 'messages' network needs observation='intruders'")
         self._fitted: Scenario | None = None
+        self._planner = Replan()
         self.folder: PathLike | None = None
         """Where it was loaded from."""
 
@@ -72,18 +75,33 @@ class Agent(CompiledPolicy):
 
     def reset(self, scenario: Scenario) -> None:
         """Refuse a scenario whose observations or actions are not the network's."""
+        self._planner.reset(scenario)
         if isinstance(self._packed, network.Network) and scenario is not self._fitted:
             sizes = self._packed.sizes
             check_fit(scenario, self.observation, int(sizes[0]), int(sizes[-1]))
             self._fitted = scenario
 
-    def memory(self, scenario: Scenario, live: int) -> network.Network | compiled.MessageNetwork:
+    def act(self, view: View) -> int:
+        """The network's action, or in a crowd the planner's, which keeps its route."""
+        scenario, (states, releases) = view.scenario, view.arrays()
+        overflows = self.architecture == "messages" and len(releases) > self.rows
+        if overflows and crowds.is_crowded(scenario.world, states, releases, self.rows):
+            return self._planner.act(view)
+        memory = self.memory(scenario, min(len(releases), self.rows))
+        return decide_once(scenario.world, states, releases, memory)
+
+    def memory(
+        self, scenario: Scenario, live: int
+    ) -> network.Network | compiled.MessageNetwork | crowds.WithPlanner:
         """The network, with scratch space that no other thread has."""
         self.reset(scenario)
         if isinstance(self._packed, network.Network):
             return network.with_fresh_scratch(self._packed)
         rows = max(min(live, self.rows), 1)
-        return compiled.with_scratch(self._packed, rows, scenario.branching + 2)
+        alone = compiled.with_scratch(self._packed, rows, scenario.branching + 2)
+        if live <= rows:
+            return alone
+        return crowds.WithPlanner(alone, rows, self._planner.memory(scenario, live))
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write `agent.json` and `agent.safetensors`, which `make_policy(folder)` loads."""
