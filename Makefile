@@ -33,7 +33,7 @@ test-checked: setup
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(TESTS)
 
 speed: setup
-	$(BIN)/python scripts/speed.py
+	$(BIN)/python scripts/speed
 
 # Everything that a contributor needs.
 setup: .venv/.installed

@@ -3,15 +3,15 @@
 from tree_defense_gym.envs.presets import register_environments
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.kernels.records import DOWN, UP, WAIT
-from tree_defense_gym.optimum import Optimum, solve_offline
-from tree_defense_gym.policy import Policy, make_policy
-from tree_defense_gym.policy_check import check_policy
-from tree_defense_gym.ratio import ratio
-from tree_defense_gym.route import Plan
+from tree_defense_gym.optimum.plan import Plan
+from tree_defense_gym.optimum.ratio import ratio
+from tree_defense_gym.optimum.solver import Optimum, solve_offline
+from tree_defense_gym.policies.check import check_policy
+from tree_defense_gym.policies.interface import Policy, make_policy
+from tree_defense_gym.policies.play import Rollout, rollout
+from tree_defense_gym.policies.view import Intruder, View
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Release, Schedule
-from tree_defense_gym.simulate import Rollout, rollout
-from tree_defense_gym.view import Intruder, View
 
 __all__ = [
     "DOWN",

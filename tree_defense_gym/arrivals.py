@@ -10,9 +10,9 @@ import numpy as np
 from tree_defense_gym.errors import InputError, real, unknown, whole
 from tree_defense_gym.kernels import draws
 from tree_defense_gym.kernels.records import RELEASE, STATE, Array
-from tree_defense_gym.limits import MAX_COUNT, MAX_RELEASES, MAX_TIME
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule, as_schedule, from_records
+from tree_defense_gym.support.size_limits import MAX_COUNT, MAX_RELEASES, MAX_TIME
 
 
 @runtime_checkable

@@ -4,7 +4,6 @@ Other packages import these names from here, never from `kernels`. docs/contribu
 compiled defender with them.
 """
 
-from tree_defense_gym.compiled_policy import CompiledPolicy, plays_compiled
 from tree_defense_gym.kernels import listed
 from tree_defense_gym.kernels.defenders import decide, decide_once, decides_for
 from tree_defense_gym.kernels.draws import uniform
@@ -28,8 +27,9 @@ from tree_defense_gym.kernels.geometry import (
 )
 from tree_defense_gym.kernels.jit import cache_is_cold, chosen_by, inline, kernel
 from tree_defense_gym.kernels.labels import solve_rows
-from tree_defense_gym.kernels.observation import observe
+from tree_defense_gym.kernels.observation import Mode, observe
 from tree_defense_gym.kernels.records import RELEASE, STATE, TIE, Array, Record, World, record
+from tree_defense_gym.policies.compiled import CompiledPolicy, plays_compiled
 
 __all__ = [
     "RELEASE",
@@ -37,6 +37,7 @@ __all__ = [
     "TIE",
     "Array",
     "CompiledPolicy",
+    "Mode",
     "Record",
     "World",
     "begin",

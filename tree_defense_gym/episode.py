@@ -7,10 +7,10 @@ import numpy as np
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.kernels import single
 from tree_defense_gym.kernels.records import RELEASE, STATE, Array
-from tree_defense_gym.ownership import OwnsArrays
+from tree_defense_gym.policies.view import View
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule, from_records
-from tree_defense_gym.view import View
+from tree_defense_gym.support.writable_arrays import OwnsArrays
 
 NO_OBSERVATION = np.empty(0, np.float32)
 

@@ -11,7 +11,12 @@ import numpy as np
 
 from tree_defense_gym.errors import InputError, fraction, unknown, whole
 from tree_defense_gym.kernels.records import World
-from tree_defense_gym.limits import MAX_BRANCHING, MAX_DEPTH, MAX_STEPS_PER_UNIT, MAX_TIME
+from tree_defense_gym.support.size_limits import (
+    MAX_BRANCHING,
+    MAX_DEPTH,
+    MAX_STEPS_PER_UNIT,
+    MAX_TIME,
+)
 from tree_defense_gym.tree import Tree, full_tree, uneven_tree
 
 Exact = float | Fraction | str

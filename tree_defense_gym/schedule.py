@@ -12,8 +12,8 @@ import numpy as np
 
 from tree_defense_gym.errors import InputError, InputWarning, real, whole
 from tree_defense_gym.kernels.records import RELEASE, Array
-from tree_defense_gym.limits import MAX_COUNT, MAX_RELEASES, MAX_TIME, MAX_VERTICES
 from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.support.size_limits import MAX_COUNT, MAX_RELEASES, MAX_TIME, MAX_VERTICES
 
 
 class Release(NamedTuple):

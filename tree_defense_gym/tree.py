@@ -8,8 +8,8 @@ import numpy as np
 
 from tree_defense_gym.errors import InputError, unknown
 from tree_defense_gym.kernels.records import DOWN, ENTRANCE, UP, VERTEX, WAIT, Array
-from tree_defense_gym.limits import MAX_TIME, MAX_VERTICES
-from tree_defense_gym.names import printable
+from tree_defense_gym.support.printable_names import printable
+from tree_defense_gym.support.size_limits import MAX_TIME, MAX_VERTICES
 
 
 @dataclass(frozen=True, eq=False)

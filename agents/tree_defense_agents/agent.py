@@ -4,15 +4,13 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from tree_defense_agents import network
-from tree_defense_agents.messages import compiled, crowds
+from tree_defense_agents import relu_network
+from tree_defense_agents.any_tree_network import compiled, crowds
 from tree_defense_agents.storage import read_network, write_network
-from tree_defense_baselines.replan import Replan
+from tree_defense_baselines.toolkit import Replan
 from tree_defense_gym import InputError, Scenario, View
 from tree_defense_gym.compiled import CompiledPolicy, decide_once
-from tree_defense_gym.errors import unknown
-from tree_defense_gym.files.store import PathLike
-from tree_defense_gym.view import MODES, checked_rows, observation_of_size
+from tree_defense_gym.toolkit import MODES, PathLike, checked_rows, observation_of_size, unknown
 
 ARCHITECTURES = ("mlp", "messages")
 
@@ -34,7 +32,7 @@ class Agent(CompiledPolicy):
 
     def __init__(
         self,
-        layers: network.Layers,
+        layers: relu_network.Layers,
         observation: str = "local",
         masked: bool = False,
         training: Mapping[str, Any] | None = None,
@@ -46,17 +44,17 @@ class Agent(CompiledPolicy):
             raise unknown("observation mode", observation, MODES)
         if architecture not in ARCHITECTURES:
             raise unknown("architecture", architecture, ARCHITECTURES)
-        self.layers, self.observation = network.checked_layers(layers), observation
+        self.layers, self.observation = relu_network.checked_layers(layers), observation
         self.architecture, self.masked = architecture, bool(masked) or architecture == "messages"
         self.rows, self.training = checked_rows(observation, rows), dict(training or {})
         self.slow = architecture == "messages"
-        self._packed: network.Network | compiled.Weights
+        self._packed: relu_network.Network | compiled.Weights
         if architecture == "mlp":
             if rows is not None:
                 raise InputError(
                     "an 'mlp' reads as many rows as its first layer has; leave rows out"
                 )
-            self._packed = network.pack(self.layers, MODES[observation], self.masked)
+            self._packed = relu_network.pack(self.layers, MODES[observation], self.masked)
         elif observation == "intruders":
             self._packed = compiled.pack(self.layers)
         else:
@@ -76,7 +74,7 @@ class Agent(CompiledPolicy):
     def reset(self, scenario: Scenario) -> None:
         """Refuse a scenario whose observations or actions are not the network's."""
         self._planner.reset(scenario)
-        if isinstance(self._packed, network.Network) and scenario is not self._fitted:
+        if isinstance(self._packed, relu_network.Network) and scenario is not self._fitted:
             sizes = self._packed.sizes
             check_fit(scenario, self.observation, int(sizes[0]), int(sizes[-1]))
             self._fitted = scenario
@@ -92,11 +90,11 @@ class Agent(CompiledPolicy):
 
     def memory(
         self, scenario: Scenario, live: int
-    ) -> network.Network | compiled.MessageNetwork | crowds.WithPlanner:
+    ) -> relu_network.Network | compiled.MessageNetwork | crowds.WithPlanner:
         """The network, with scratch space that no other thread has."""
         self.reset(scenario)
-        if isinstance(self._packed, network.Network):
-            return network.with_fresh_scratch(self._packed)
+        if isinstance(self._packed, relu_network.Network):
+            return relu_network.with_fresh_scratch(self._packed)
         rows = max(min(live, self.rows), 1)
         alone = compiled.with_scratch(self._packed, rows, scenario.branching + 2)
         if live <= rows:

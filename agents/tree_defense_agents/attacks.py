@@ -9,8 +9,7 @@ from tree_defense_agents.parallel import Workers
 from tree_defense_agents.seeds import Split, episode_seed
 from tree_defense_baselines import Attack, attack
 from tree_defense_gym import InputError, Scenario, make_policy
-from tree_defense_gym.errors import whole
-from tree_defense_gym.interrupts import Interrupted
+from tree_defense_gym.toolkit import Interrupted, whole
 
 
 class AttacksFailedError(InputError):

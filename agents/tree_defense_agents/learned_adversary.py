@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tree_defense_agents.network import Layers
+from tree_defense_agents.relu_network import Layers
 from tree_defense_agents.seeds import Split, episode_seed
 from tree_defense_agents.storage import read_network, write_network
 from tree_defense_gym import InputError, Schedule
 from tree_defense_gym.compiled import Array
-from tree_defense_gym.envs.adversary import AdversaryEnv
-from tree_defense_gym.files.store import PathLike
+from tree_defense_gym.toolkit import AdversaryEnv, PathLike
 
 
 class LearnedAdversary:

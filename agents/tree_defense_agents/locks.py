@@ -8,8 +8,8 @@ from pathlib import Path
 
 import filelock
 
-from tree_defense_gym.errors import InputError, InputWarning
-from tree_defense_gym.files.store import PathLike, contents, file_errors, is_draft
+from tree_defense_gym import InputError
+from tree_defense_gym.toolkit import InputWarning, PathLike, contents, file_errors, is_draft
 
 LOCK_FILE = ".lock"
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)

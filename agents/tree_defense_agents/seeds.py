@@ -6,9 +6,7 @@ import numpy as np
 
 from tree_defense_gym import Scenario, Schedule
 from tree_defense_gym.arrivals import Arrivals
-from tree_defense_gym.errors import whole
-from tree_defense_gym.limits import MAX_SEED
-from tree_defense_gym.schedule import as_schedule
+from tree_defense_gym.toolkit import MAX_SEED, as_schedule, whole
 
 
 class Split(IntEnum):

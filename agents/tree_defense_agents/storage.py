@@ -9,10 +9,10 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from tree_defense_agents.network import Layers, check_chain, checked_layers
+from tree_defense_agents.relu_network import Layers, check_chain, checked_layers
 from tree_defense_gym import InputError
 from tree_defense_gym.compiled import Array
-from tree_defense_gym.files.store import (
+from tree_defense_gym.toolkit import (
     PathLike,
     file_errors,
     read_document,

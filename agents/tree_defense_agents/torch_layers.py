@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor, nn
 
-from tree_defense_agents.network import Layers
+from tree_defense_agents.relu_network import Layers
 from tree_defense_gym.compiled import Array
 
 

@@ -11,9 +11,7 @@ from gymnasium.vector import AutoresetMode
 from tree_defense_agents.extras import needs_extra
 from tree_defense_gym import InputError
 from tree_defense_gym.compiled import Array
-from tree_defense_gym.envs.arguments import TaskArguments, spelt_out
-from tree_defense_gym.envs.vector import TreeDefenseVectorEnv
-from tree_defense_gym.ownership import OwnsArrays
+from tree_defense_gym.toolkit import OwnsArrays, TaskArguments, TreeDefenseVectorEnv, spelt_out
 
 with needs_extra("train"):
     from stable_baselines3.common.monitor import Monitor

@@ -7,9 +7,7 @@ from functools import lru_cache
 from tree_defense_baselines.tour import Tour, branches
 from tree_defense_gym import WAIT, InputError, Scenario, View
 from tree_defense_gym.compiled import TIE
-from tree_defense_gym.errors import whole
-from tree_defense_gym.limits import MAX_DEPTH
-from tree_defense_gym.tree import Tree
+from tree_defense_gym.toolkit import MAX_DEPTH, Tree, whole
 
 
 class CompareAndSubtreeSweep:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tree_defense_baselines import planning
+from tree_defense_baselines import beam_search
 from tree_defense_gym import Scenario, View
 from tree_defense_gym.compiled import (
     Array,
@@ -20,7 +20,7 @@ from tree_defense_gym.compiled import (
     record,
     step,
 )
-from tree_defense_gym.errors import real, whole
+from tree_defense_gym.toolkit import real, whole
 
 DISCOUNT = 0.7
 
@@ -34,7 +34,7 @@ _COURSE = record(size="i8", steps="i8", digest="i8")
 class Planner(NamedTuple):
     """`replan` as a compiled defender. `moves` is its route, last move first."""
 
-    beam: planning.Beam
+    beam: beam_search.Beam
     discount: float
     course: Array
     moves: Array
@@ -63,7 +63,7 @@ class Replan(CompiledPolicy):
         steps = math.ceil(scenario.lifetime * scenario.steps_per_unit)
         steps = min(steps, _MAX_TRAIL // self.width)
         return Planner(
-            planning.new_beam(self.width, live, scenario.branching, steps),
+            beam_search.new_beam(self.width, live, scenario.branching, steps),
             self.discount ** (1 / scenario.lifetime),
             np.zeros(1, _COURSE),
             np.zeros(steps + 1, np.int16),
@@ -92,13 +92,13 @@ def _decide(world: World, states: Array, releases: Array, planner: Planner) -> i
         course.size = 0
     if course.size == 0 or course.digest != _digest(world, state, releases):
         to_beat = _worth_of_route(world, state, releases, planner)
-        planning.search(world, states, releases, beam, planner.discount, to_beat)
+        beam_search.search(world, states, releases, beam, planner.discount, to_beat)
         found = beam.found[0]
         if found.steps > 0 or to_beat == 0:
             if found.steps == 0 or found.effort <= _QUICK_SEARCH:
                 course.size = 0
                 return int(found.first_move)
-            course.size = planning.read_moves(beam, planner.moves)
+            course.size = beam_search.read_moves(beam, planner.moves)
     course.size -= 1
     move = int(planner.moves[course.size])
     after, left = beam.states[0], beam.releases[0]
@@ -125,10 +125,10 @@ def _worth_of_route(world: World, state: Record, releases: Array, planner: Plann
 @inline
 def _digest(world: World, state: Record, releases: Array) -> int:
     """A hash of all that a route depends on: the defender's place and the intruders in reach."""
-    digest = planning.place_key(state)
+    digest = beam_search.place_key(state)
     for i in range(state.first_live, state.first_pending):
         release = releases[i]
         if is_reachable(world, state, release):
-            when = planning.scramble(int(release.time * 2.0**40))
-            digest += planning.scramble(when ^ (release.count + (release.leaf << 32)))
+            when = beam_search.scramble(int(release.time * 2.0**40))
+            digest += beam_search.scramble(when ^ (release.count + (release.leaf << 32)))
     return digest

@@ -1,7 +1,7 @@
 """The depth-first tour that Sweep and CaSS both walk."""
 
 from tree_defense_gym import WAIT, View
-from tree_defense_gym.tree import Tree
+from tree_defense_gym.toolkit import Tree
 
 
 def branches(tree: Tree, vertex: int) -> list[int]:

@@ -13,8 +13,8 @@ from tree_defense_cli.options import (
     Json,
     Machines,
     Overwrite,
+    ScenarioFlags,
     Seed,
-    Where,
     flags,
     given,
     grouped,
@@ -33,7 +33,7 @@ _class = partial(option, panel="Exhaustive search")
 
 @grouped
 def attack(
-    where: Where,
+    scenario_flags: ScenarioFlags,
     machines: Machines,
     policy: Annotated[str, option(POLICY_HELP)],
     shield: Shielded = False,
@@ -61,13 +61,12 @@ def attack(
     as_json: Json = False,
 ) -> None:
     """Find a policy's worst case, and a schedule that proves it."""
-    from tree_defense_agents.attacks import AttacksFailedError, attack_many
+    from tree_defense_agents.toolkit import AttacksFailedError, attack_many
     from tree_defense_baselines import ScheduleClass
-    from tree_defense_baselines.adversaries.result import GuaranteeBrokenError
-    from tree_defense_gym.files.store import refuse_overwrite
-    from tree_defense_gym.interrupts import Interrupted
+    from tree_defense_baselines.toolkit import GuaranteeBrokenError
+    from tree_defense_gym.toolkit import Interrupted, refuse_overwrite
 
-    scenario, options = where.scenario(), given(seconds=seconds, evaluations=evaluations)
+    scenario, options = scenario_flags.scenario(), given(seconds=seconds, evaluations=evaluations)
     for_class, for_search = (
         given(until=until, step=step, count=count or None),
         given(method=method, max_burst=max_burst),
@@ -133,7 +132,7 @@ class _Progress:
 
 
 def _print_attack(found: "Attack", schedule: "Schedule", guarantee: list[str]) -> None:
-    from tree_defense_agents.benchmarking.wording import bracket, number
+    from tree_defense_agents.toolkit import bracket, number
 
     data = found.to_dict()
     print_table(

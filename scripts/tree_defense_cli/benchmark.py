@@ -9,14 +9,14 @@ from typing import Annotated, Any
 from typer import Argument
 
 from tree_defense_cli.options import (
+    ArrivalFlags,
     AttackEvaluations,
     Json,
     Machines,
     Overwrite,
     Policies,
+    ScenarioFlags,
     Seed,
-    Traffic,
-    Where,
     flags,
     given,
     grouped,
@@ -30,8 +30,8 @@ _suite = partial(option, panel="Suite")
 
 @grouped
 def benchmark(
-    where: Where,
-    traffic: Traffic,
+    scenario_flags: ScenarioFlags,
+    arrival_flags: ArrivalFlags,
     machines: Machines,
     policies: Policies = None,
     shield: Annotated[
@@ -64,13 +64,18 @@ def benchmark(
         if training:
             raise refuse(f"{flags(training)} is for suites; add --suite or leave it out")
         settings = shared | {"budget": budget}
-        _run_one(where, traffic, machines, settings, out, overwrite, as_json)
+        _run_one(scenario_flags, arrival_flags, machines, settings, out, overwrite, as_json)
         return
-    others = vars(where) | vars(traffic) | {"budget": budget, "overwrite": overwrite or None}
+    others = (
+        vars(scenario_flags)
+        | vars(arrival_flags)
+        | {"budget": budget, "overwrite": overwrite or None}
+    )
     if stray := given(**others | {"preset": None, "arrivals": None}):
         raise refuse(f"a suite runs the presets as they are; leave out {flags(stray)}")
     covered = given(
-        presets=where.presets() or None, arrivals=traffic.arrivals and traffic.arrivals.split(",")
+        presets=scenario_flags.presets() or None,
+        arrivals=arrival_flags.arrivals and arrival_flags.arrivals.split(","),
     )
     _run_suite(shared | training | covered, machines, out or Path("runs/suite"), as_json)
 
@@ -83,9 +88,9 @@ def report(
 ) -> None:
     """Show saved results again."""
     from tree_defense_agents import load_results, load_suite
-    from tree_defense_agents.benchmarking.report import render_report
+    from tree_defense_agents.report.html import render_report
     from tree_defense_gym import InputError
-    from tree_defense_gym.files.store import refuse_overwrite, write_atomically
+    from tree_defense_gym.toolkit import refuse_overwrite, write_atomically
 
     folder = results.parent if results.name == "suite.json" else results
     is_suite = (folder / "suite.json").exists()
@@ -107,8 +112,8 @@ def report(
 
 
 def _run_one(
-    where: Where,
-    traffic: Traffic,
+    scenario_flags: ScenarioFlags,
+    arrival_flags: ArrivalFlags,
     machines: Machines,
     settings: dict[str, Any],
     out: Path | None,
@@ -116,12 +121,11 @@ def _run_one(
     as_json: bool,
 ) -> None:
     from tree_defense_agents import benchmark as run
-    from tree_defense_agents.benchmarking.results import check_results_folder, write_results
-    from tree_defense_agents.locks import claim
-    from tree_defense_gym.interrupts import Interrupted
+    from tree_defense_agents.toolkit import check_results_folder, claim, write_results
+    from tree_defense_gym.toolkit import Interrupted
 
-    scenario, workers = where.scenario(), machines.workers()
-    settings |= traffic.settings(scenario, where)
+    scenario, workers = scenario_flags.scenario(), machines.workers()
+    settings |= arrival_flags.settings(scenario, scenario_flags)
 
     def save() -> str | None:
         if out is None:
@@ -144,8 +148,7 @@ def _run_one(
 
 def _run_suite(settings: dict[str, Any], machines: Machines, out: Path, as_json: bool) -> None:
     from tree_defense_agents import Suite
-    from tree_defense_agents.benchmarking.suite import fill_suite, write_suite
-    from tree_defense_agents.locks import claim
+    from tree_defense_agents.toolkit import claim, fill_suite, write_suite
 
     plan, workers = Suite(**settings), machines.workers()
 

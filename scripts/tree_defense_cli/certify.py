@@ -4,7 +4,16 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from tree_defense_cli.options import Json, Overwrite, Seed, Where, given, grouped, option, refuse
+from tree_defense_cli.options import (
+    Json,
+    Overwrite,
+    ScenarioFlags,
+    Seed,
+    given,
+    grouped,
+    option,
+    refuse,
+)
 from tree_defense_cli.output import note, print_json, progress_bar, say
 
 if TYPE_CHECKING:
@@ -13,7 +22,7 @@ if TYPE_CHECKING:
 
 @grouped
 def certify(
-    where: Where,
+    scenario_flags: ScenarioFlags,
     out: Annotated[Path | None, option("Write the certificate to this JSON file.")] = None,
     check: Annotated[
         Path | None, option("Check this certificate instead of searching. Exits 2 if it fails.")
@@ -33,9 +42,8 @@ def certify(
 ) -> None:
     """Prove a competitive ratio for guard and the shield, and a limit for every defender."""
     import tree_defense_baselines as baselines
-    from tree_defense_baselines.guarantees import round_up
-    from tree_defense_gym.errors import real
-    from tree_defense_gym.files.store import refuse_overwrite
+    from tree_defense_baselines.toolkit import round_up
+    from tree_defense_gym.toolkit import real, refuse_overwrite
 
     if out is not None:
         refuse_overwrite(out, overwrite)
@@ -44,7 +52,7 @@ def certify(
     with progress_bar("certifying") as show:
         if check is None:
             patrol = baselines.certify(
-                where.scenario(),
+                scenario_flags.scenario(),
                 ratio=ratio,
                 seconds=seconds,
                 seed=seed,
@@ -54,7 +62,10 @@ def certify(
             if given(ratio=ratio, seconds=seconds):
                 raise refuse("--check does not search; leave out --ratio and --seconds")
             patrol = baselines.Patrol.load(check)
-            if given(**vars(where)) and (named := where.scenario()) != patrol.scenario:
+            if (
+                given(**vars(scenario_flags))
+                and (named := scenario_flags.scenario()) != patrol.scenario
+            ):
                 raise refuse(f"{check} is a certificate for {patrol.scenario}, not for {named}")
         if out is not None:
             patrol.save(out, overwrite=overwrite)
@@ -87,7 +98,7 @@ def certify(
 
 def say_best_possible(patrol: "Patrol | None", limit: "Limit") -> None:
     """The two ends of the best possible ratio, and where each comes from."""
-    from tree_defense_baselines.guarantees.wording import between, round_down, round_up
+    from tree_defense_baselines.toolkit import between, round_down, round_up
 
     say(_sentence(between(limit.ratio, patrol.ratio if patrol else math.inf)))
     if limit.ratio == math.inf:

@@ -91,7 +91,7 @@ def _framed(command: Callable[..., None]) -> Callable[..., None]:
                 command(**values)
         except (KeyboardInterrupt, SystemError) as error:
             if isinstance(error, SystemError):
-                from tree_defense_gym.interrupts import is_interrupt
+                from tree_defense_gym.toolkit import is_interrupt
 
                 if not is_interrupt(error):
                     raise
@@ -104,7 +104,7 @@ def _framed(command: Callable[..., None]) -> Callable[..., None]:
         except MemoryError:
             _fail("out of memory; try a smaller scenario, fewer episodes or fewer --jobs", 1)
         except (ValueError, ImportError) as error:
-            from tree_defense_agents.extras import MissingExtraError
+            from tree_defense_agents.toolkit import MissingExtraError
             from tree_defense_gym import InputError
 
             if not isinstance(error, InputError | MissingExtraError):

@@ -84,7 +84,7 @@ _MAP_ROLES = ("source", "target", "length")
 
 
 @dataclass(frozen=True)
-class Where:
+class ScenarioFlags:
     """The scenario."""
 
     preset: Annotated[
@@ -143,8 +143,7 @@ class Where:
 
     def presets(self) -> list[str]:
         """The environment ids that --preset names."""
-        from tree_defense_gym.envs.presets import PRESETS
-        from tree_defense_gym.errors import unknown
+        from tree_defense_gym.toolkit import PRESETS, unknown
 
         def short(name: str) -> str:
             return re.sub(r"^treedefense|-v0$|[-_]", "", name.lower()) or "default"
@@ -155,11 +154,11 @@ class Where:
                 raise unknown("preset", name, PRESETS)
         return [ids[short(name)] for name in listed(self.preset)]
 
-    def over(self, settings: dict[str, Any]) -> "Where":
+    def over(self, settings: dict[str, Any]) -> "ScenarioFlags":
         """These flags over a config's or a run's settings, of which a preset leaves only dt."""
         if self.preset:
             settings = {name: value for name, value in settings.items() if name == "dt"}
-        return Where(**settings | given(**vars(self)))
+        return ScenarioFlags(**settings | given(**vars(self)))
 
     def columns(self, of_map: bool) -> dict[str, str]:
         """What --column says about the map, or else about the log."""
@@ -175,10 +174,7 @@ class Where:
     def scenario(self) -> "Scenario":
         """Build it, and pass on its notes."""
         from tree_defense_gym import Scenario
-        from tree_defense_gym.envs.presets import PRESETS
-        from tree_defense_gym.errors import unknown
-        from tree_defense_gym.files.schedules import ROLES
-        from tree_defense_gym.scenario import ARGUMENTS
+        from tree_defense_gym.toolkit import ARGUMENTS, PRESETS, ROLES, unknown
 
         for role in self.columns(of_map=False).keys() - ROLES:
             raise unknown("kind of column", role, (*ROLES, *_MAP_ROLES))
@@ -219,7 +215,7 @@ class Where:
 
 
 @dataclass(frozen=True)
-class Traffic:
+class ArrivalFlags:
     """Where the intruders come from."""
 
     arrivals: Annotated[str | None, _arrivals("poisson (default), hotspot, waves or periodic.")] = (
@@ -245,7 +241,9 @@ class Traffic:
         list[str] | None, _files("An ambiguous time zone, such as IST=+05:30. Repeatable.")
     ] = None
 
-    def settings(self, scenario: "Scenario", where: Where, base: Any = None) -> dict[str, Any]:
+    def settings(
+        self, scenario: "Scenario", scenario_flags: ScenarioFlags, base: Any = None
+    ) -> dict[str, Any]:
         """`arrivals` and `horizon`, as far as they are given. `base` is a config's arrivals."""
         from tree_defense_gym import Schedule
 
@@ -253,13 +251,18 @@ class Traffic:
         dated = given(
             time_unit=self.time_unit, time_format=self.time_format, date_order=self.date_order
         )
-        columns = where.columns(of_map=False)
+        columns = scenario_flags.columns(of_map=False)
         if self.schedule is not None:
             if drawn:
                 raise refuse(f"--schedule fixes the intruders; leave out {flags(drawn)}")
             zones = pairs("--zone", "IST=+05:30", self.zone)
             schedule = Schedule.load(
-                self.schedule, scenario, columns=columns, zones=zones, **dated, **where.reading()
+                self.schedule,
+                scenario,
+                columns=columns,
+                zones=zones,
+                **dated,
+                **scenario_flags.reading(),
             )
             if not schedule:
                 raise refuse(f"{self.schedule} has no rows, so there is nothing to play; add some")
@@ -275,14 +278,14 @@ class Traffic:
         return given(arrivals=process | changes if changes else None, horizon=self.horizon)
 
     def one_episode(
-        self, scenario: "Scenario", where: Where, seed: int, horizon: float
+        self, scenario: "Scenario", scenario_flags: ScenarioFlags, seed: int, horizon: float
     ) -> "Schedule":
         """The given schedule, or the first test episode."""
-        from tree_defense_agents.seeds import Split, draw_episodes
+        from tree_defense_agents.toolkit import Split, draw_episodes
         from tree_defense_gym.arrivals import make_arrivals
 
         settings: dict[str, Any] = {"arrivals": "poisson", "horizon": horizon}
-        settings |= self.settings(scenario, where)
+        settings |= self.settings(scenario, scenario_flags)
         process = make_arrivals(settings["arrivals"])
         return draw_episodes(scenario, process, settings["horizon"], Split.TEST, seed, 1)[0]
 

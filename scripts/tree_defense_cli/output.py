@@ -78,7 +78,7 @@ def say(text: str = "", stream: TextIO | None = None) -> None:
 
 def print_json(data: Any) -> None:
     """Print strict JSON."""
-    from tree_defense_gym.files.store import to_json
+    from tree_defense_gym.toolkit import to_json
 
     print(to_json(data), end="", file=_command.json_stream or sys.stdout, flush=True)
 

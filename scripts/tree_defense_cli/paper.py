@@ -12,8 +12,8 @@ from tree_defense_cli.options import (
     Machines,
     Overwrite,
     Policies,
+    ScenarioFlags,
     Seed,
-    Where,
     given,
     grouped,
     option,
@@ -25,17 +25,15 @@ _MEASURABLE_LEAVES = 300
 
 
 @grouped
-def bounds(where: Where, seed: Seed = 0, as_json: Json = False) -> None:
+def bounds(scenario_flags: ScenarioFlags, seed: Seed = 0, as_json: Json = False) -> None:
     """Say what the best possible ratio is, and which of the paper's theorems apply."""
-    from tree_defense_agents.benchmarking.wording import bound as ratio_text
+    from tree_defense_agents.toolkit import bound as ratio_text
     from tree_defense_baselines import best_limit, certify
-    from tree_defense_baselines.guarantees.finding import is_searched
-    from tree_defense_baselines.guarantees.wording import between
+    from tree_defense_baselines.toolkit import between, is_searched
     from tree_defense_gym import InputError
-    from tree_defense_gym.bounds import paper_bounds
-    from tree_defense_gym.sweep_safety import sweep_safe_speed
+    from tree_defense_gym.toolkit import paper_bounds, sweep_safe_speed
 
-    scenario = where.scenario()
+    scenario = scenario_flags.scenario()
     theorems, safe = paper_bounds(scenario), sweep_safe_speed(scenario)
     with progress_bar("bounding") as show:
         patrol = None
@@ -90,7 +88,7 @@ def bounds(where: Where, seed: Seed = 0, as_json: Json = False) -> None:
 
 @grouped
 def figures(
-    where: Where,
+    scenario_flags: ScenarioFlags,
     machines: Machines,
     out: Annotated[Path, option("The folder to draw into. Default figures.")] = Path("figures"),
     policies: Policies = None,
@@ -106,36 +104,35 @@ def figures(
     as_json: Json = False,
 ) -> None:
     """Draw the paper's Figures 4 and 5, and measured and proven ratios against speed."""
-    from tree_defense_agents.benchmarking import figures as draw
-    from tree_defense_agents.benchmarking import proof_figure, regime_figures
-    from tree_defense_agents.benchmarking.plots import render
-    from tree_defense_gym.files.store import refuse_overwrite, write_atomically, write_document
+    from tree_defense_agents.figures import measured, proven, regimes
+    from tree_defense_agents.report.plots import render
+    from tree_defense_gym.toolkit import refuse_overwrite, write_atomically, write_document
 
-    scenario = where.scenario()
+    scenario = scenario_flags.scenario()
     if not scenario.is_full:
         raise refuse(
             "the figures show the paper's regimes, which are for full trees; leave out --map"
         )
     own = (
         (int(scenario.depth), scenario.branching)
-        if given(d=where.depth, b=where.branching, p=where.preset)
+        if given(d=scenario_flags.depth, b=scenario_flags.branching, p=scenario_flags.preset)
         else None
     )
-    measured = episodes > 0 and scenario.leaves <= _MEASURABLE_LEAVES
-    if episodes and not measured:
+    measuring = episodes > 0 and scenario.leaves <= _MEASURABLE_LEAVES
+    if episodes and not measuring:
         note(
             f"ratios are measured on trees of up to {_MEASURABLE_LEAVES} leaves; "
             "drawing Figures 4 and 5 only"
         )
     names = ["figure-4.png", "figure-5.png"]
-    names += ["ratio-by-speed.png", "proven-by-speed.png", "ratio-by-speed.json"] * measured
+    names += ["ratio-by-speed.png", "proven-by-speed.png", "ratio-by-speed.json"] * measuring
     paths = [out / name for name in names]
     for path in paths:
         refuse_overwrite(path, overwrite)
-    drawn = [regime_figures.figure_4(*own or (20, 3)), regime_figures.figure_5(*own or (5, 2))]
-    if measured:
+    drawn = [regimes.figure_4(*own or (20, 3)), regimes.figure_5(*own or (5, 2))]
+    if measuring:
         with progress_bar("measuring") as show:
-            results = draw.measure_speeds(
+            results = measured.measure_speeds(
                 scenario,
                 policies or None,
                 machines.workers(),
@@ -144,12 +141,12 @@ def figures(
                 attack_evaluations=attack_evaluations,
                 seed=seed,
             )
-        drawn.append(draw.measured_figure(results))
+        drawn.append(measured.measured_figure(results))
         write_document(paths[4], "speeds", 1, {"results": results}, overwrite=overwrite)
         with progress_bar("certifying") as show:
             workers = machines.workers()
-            brackets = proof_figure.measure_brackets(scenario, certify_seconds, workers, show)
-        drawn.append(proof_figure.proof_figure(scenario, brackets))
+            brackets = proven.measure_brackets(scenario, certify_seconds, workers, show)
+        drawn.append(proven.proof_figure(scenario, brackets))
     for path, figure in zip(paths, drawn, strict=False):
         write_atomically(path, render(figure, "png"), overwrite=overwrite)
     if as_json:

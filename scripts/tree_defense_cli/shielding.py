@@ -18,7 +18,8 @@ def ready_policy(
     text: str, shielded: bool, scenario: "Scenario", show: Callable[..., None]
 ) -> "Policy":
     """The policy, with its patrol found here and once, rather than by every worker."""
-    from tree_defense_baselines.guarantees import Guard, Shield, certify, shield
+    from tree_defense_baselines import Shield, certify, shield
+    from tree_defense_baselines.toolkit import Guard
     from tree_defense_gym import make_policy
 
     policy = make_policy(text)
@@ -32,7 +33,7 @@ def ready_policy(
 
 def guarantee_of(policy: "Policy", scenario: "Scenario") -> dict[str, Any]:
     """The proven ratio and, for a shield, its counts in the last episode."""
-    from tree_defense_baselines.guarantees import Shield, proven_ratio
+    from tree_defense_baselines import Shield, proven_ratio
 
     counts = (policy.overruled, policy.decisions) if isinstance(policy, Shield) else (None, None)
     return {
@@ -44,7 +45,8 @@ def guarantee_of(policy: "Policy", scenario: "Scenario") -> dict[str, Any]:
 
 def guarantee_lines(policy: "Policy", scenario: "Scenario", result: dict[str, Any]) -> list[str]:
     """A result's `proven`, `overruled` and `decisions` in words."""
-    from tree_defense_baselines.guarantees import Guard, Shield, round_up
+    from tree_defense_baselines import Shield
+    from tree_defense_baselines.toolkit import Guard, round_up
 
     if (proven := result["proven"]) is None:
         return []

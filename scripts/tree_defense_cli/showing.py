@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
-from tree_defense_agents.benchmarking import verdicts, wording
+from tree_defense_agents.toolkit import verdicts, wording
 from tree_defense_cli.output import print_table, say, was_noted
 
 

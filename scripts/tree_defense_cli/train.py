@@ -7,18 +7,27 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from tree_defense_cli.options import Json, Machines, Traffic, Where, given, grouped, option, refuse
+from tree_defense_cli.options import (
+    ArrivalFlags,
+    Json,
+    Machines,
+    ScenarioFlags,
+    given,
+    grouped,
+    option,
+    refuse,
+)
 from tree_defense_cli.output import note, print_json, progress_bar
 
 if TYPE_CHECKING:
     from tree_defense_agents import TrainConfig
-    from tree_defense_agents.training.run import Curve
+    from tree_defense_agents.toolkit import Curve
 
 
 @grouped
 def train(
-    where: Where,
-    traffic: Traffic,
+    scenario_flags: ScenarioFlags,
+    arrival_flags: ArrivalFlags,
     machines: Machines,
     out: Annotated[Path | None, option("The run's folder. Default: a new one in runs/.")] = None,
     config: Annotated[Path | None, option("A TOML file of settings; flags override it.")] = None,
@@ -59,9 +68,8 @@ def train(
     as_json: Json = False,
 ) -> None:
     """Train a defender, or an adversary, into a run folder."""
-    from tree_defense_agents.training.repeats import train_seeds
-    from tree_defense_agents.training.run import has_begun, read_config
-    from tree_defense_gym.files.store import contents
+    from tree_defense_agents.toolkit import has_begun, read_config, train_seeds
+    from tree_defense_gym.toolkit import contents
 
     if resume and out is None:
         raise refuse("--resume needs --out, the folder of the run to go on with")
@@ -75,7 +83,7 @@ def train(
     chosen = given(algorithm=algorithm, robust=robust, adversary=adversary, defender=defender)
     chosen |= given(observation=observation, steps=steps, envs=envs, interval=interval, seed=seed)
     chosen |= given(rows=rows, start=start)
-    settings = _settings(base, config, where, traffic, chosen)
+    settings = _settings(base, config, scenario_flags, arrival_flags, chosen)
     if defender is not None and not settings.adversary:
         raise refuse("--defender is the opponent of --adversary; add that, or leave it out")
 
@@ -115,8 +123,8 @@ def _how_to_go_on(
 
 
 def _summarise(runs: dict[Path, "Curve"]) -> None:
-    from tree_defense_agents.storage import AGENT_VERSION
-    from tree_defense_gym.files.store import read_document
+    from tree_defense_agents.toolkit import AGENT_VERSION
+    from tree_defense_gym.toolkit import read_document
 
     for path, curve in sorted(runs.items()):
         kept = read_document(path / "agent.json", "agent", AGENT_VERSION)["training"]
@@ -146,7 +154,7 @@ def _train_here(settings: "TrainConfig", folder: Path, resume: bool, command: st
 
 
 def _figures(curve: "Curve") -> str:
-    from tree_defense_agents.benchmarking.wording import bracket
+    from tree_defense_agents.toolkit import bracket
 
     last: dict[str, Any] = dict(curve[-1]) if curve else {}
     return ", ".join(
@@ -159,20 +167,22 @@ def _figures(curve: "Curve") -> str:
 def _settings(
     base: dict[str, Any],
     config: Path | None,
-    where: Where,
-    traffic: Traffic,
+    scenario_flags: ScenarioFlags,
+    arrival_flags: ArrivalFlags,
     chosen: dict[str, Any],
 ) -> "TrainConfig":
     """Flags over the config file over the run being resumed."""
     from tree_defense_agents import TrainConfig
     from tree_defense_gym import InputError, Scenario
-    from tree_defense_gym.errors import unknown
-    from tree_defense_gym.files.config import read_config_file
+    from tree_defense_gym.toolkit import read_config_file, unknown
 
     stored = base.pop("scenario", {})
     place = {} if "map" in stored else stored
     if config is not None:
-        written, names = read_config_file(config, where.encoding), [f.name for f in fields(Where)]
+        written, names = (
+            read_config_file(config, scenario_flags.encoding),
+            [f.name for f in fields(ScenarioFlags)],
+        )
         try:
             table = written.pop("scenario", {})
             if not isinstance(table, dict):
@@ -187,13 +197,15 @@ def _settings(
         except InputError as error:
             raise refuse(f"{config}: {error}") from None
         base |= written
-    if base.get("mixture") and (place not in ({}, stored) or where != Where()):
+    if base.get("mixture") and (place not in ({}, stored) or scenario_flags != ScenarioFlags()):
         raise refuse("a mixture states its own scenarios; add this one to it as a [[mixture]] part")
-    where = where.over(place)
+    scenario_flags = scenario_flags.over(place)
     scenario = (
-        Scenario.from_dict(stored) if "map" in stored and where == Where() else where.scenario()
+        Scenario.from_dict(stored)
+        if "map" in stored and scenario_flags == ScenarioFlags()
+        else scenario_flags.scenario()
     )
-    arrivals = traffic.settings(scenario, where, base.get("arrivals"))
+    arrivals = arrival_flags.settings(scenario, scenario_flags, base.get("arrivals"))
     return TrainConfig.from_dict(base | arrivals | chosen | {"scenario": scenario})
 
 
@@ -207,4 +219,4 @@ def _locate(written: dict[str, Any], folder: Path, names: list[str]) -> None:
             place = {name: part.pop(name) for name in names if name in part}
             if "map" in place:
                 place["map"] = folder / str(place["map"])
-            part["scenario"] = Where(**place).scenario()
+            part["scenario"] = ScenarioFlags(**place).scenario()

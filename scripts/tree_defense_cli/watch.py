@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from tree_defense_cli.options import (
     POLICY_HELP,
+    ArrivalFlags,
     Json,
     Overwrite,
+    ScenarioFlags,
     Seed,
-    Traffic,
-    Where,
     grouped,
     option,
     refuse,
@@ -23,8 +23,8 @@ _HORIZON = 30.0
 
 @grouped
 def replay(
-    where: Where,
-    traffic: Traffic,
+    scenario_flags: ScenarioFlags,
+    arrival_flags: ArrivalFlags,
     policy: Annotated[str, option(f"{POLICY_HELP} Default sap.")] = "sap",
     shield: Shielded = False,
     out: Annotated[Path, option("The GIF to write. Default replay.gif.")] = Path("replay.gif"),
@@ -34,14 +34,14 @@ def replay(
 ) -> None:
     """Write a GIF of a policy beside the offline optimum. The horizon defaults to 30 here."""
     from tree_defense_gym.drawing.replay import write_replay
-    from tree_defense_gym.files.store import refuse_overwrite
+    from tree_defense_gym.toolkit import refuse_overwrite
 
     if out.suffix.lower() != ".gif":
         raise refuse(f"a replay is a GIF; end the name {out} with .gif")
-    scenario = where.scenario()
+    scenario = scenario_flags.scenario()
     refuse_overwrite(out, overwrite)
     with progress_bar("replay") as show:
-        schedule = traffic.one_episode(scenario, where, seed, _HORIZON)
+        schedule = arrival_flags.one_episode(scenario, scenario_flags, seed, _HORIZON)
         defender = ready_policy(policy, shield, scenario, show)
         name = f"shielded {policy}" if shield else policy
         show(0, "playing the policy, and finding the optimum")
@@ -63,13 +63,18 @@ def replay(
 
 
 @grouped
-def play(where: Where, traffic: Traffic, seed: Seed = 0, as_json: Json = False) -> None:
+def play(
+    scenario_flags: ScenarioFlags,
+    arrival_flags: ArrivalFlags,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
     """Defend by keyboard, one step for each key. The horizon defaults to 30 here."""
     from tree_defense_gym.drawing.keyboard import KEYS, play_by_keyboard
 
-    scenario = where.scenario()
+    scenario = scenario_flags.scenario()
     announce_compiling()
-    schedule = traffic.one_episode(scenario, where, seed, _HORIZON)
+    schedule = arrival_flags.one_episode(scenario, scenario_flags, seed, _HORIZON)
     note(KEYS)
     score = play_by_keyboard(scenario, schedule)
     _print_score(
@@ -78,7 +83,7 @@ def play(where: Where, traffic: Traffic, seed: Seed = 0, as_json: Json = False) 
 
 
 def _print_score(who: str, score: dict[str, Any], as_json: bool) -> None:
-    from tree_defense_agents.benchmarking.wording import bracket
+    from tree_defense_agents.toolkit import bracket
 
     if as_json:
         print_json(score)

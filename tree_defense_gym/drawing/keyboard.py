@@ -6,8 +6,8 @@ from typing import Any
 from tree_defense_gym.drawing.viewer import Viewer
 from tree_defense_gym.episode import Episode
 from tree_defense_gym.kernels.records import DOWN, TIE, UP, WAIT
-from tree_defense_gym.optimum import solve_offline
-from tree_defense_gym.ratio import score
+from tree_defense_gym.optimum.ratio import score
+from tree_defense_gym.optimum.solver import solve_offline
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule, from_records, to_records
 

@@ -10,11 +10,11 @@ from PIL import Image
 from tree_defense_gym.drawing.painter import Painter
 from tree_defense_gym.drawing.scene import AFTERGLOW, Recording
 from tree_defense_gym.files.store import PathLike, refuse_overwrite, write_atomically
-from tree_defense_gym.optimum import solve_offline
-from tree_defense_gym.ratio import score
+from tree_defense_gym.optimum.ratio import score
+from tree_defense_gym.optimum.solver import solve_offline
+from tree_defense_gym.policies.play import checked_rollout, rollout
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule
-from tree_defense_gym.simulate import checked_rollout, rollout
 
 _FRAMES_PER_UNIT = 8
 _MAX_PIXELS = 400_000_000  # over all frames; a longer episode plays faster

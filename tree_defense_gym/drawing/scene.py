@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tree_defense_gym.kernels.records import TIE, Array
-from tree_defense_gym.route import Place, Route
+from tree_defense_gym.optimum.plan import Place, Route
+from tree_defense_gym.policies.play import Rollout
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule, to_records
-from tree_defense_gym.simulate import Rollout
 
 AFTERGLOW = 1.5
 """How long a capture or a loss stays in the picture."""

@@ -9,7 +9,7 @@ from tree_defense_gym.drawing.ansi import as_text
 from tree_defense_gym.drawing.painter import Painter
 from tree_defense_gym.drawing.scene import Scene, scene_at
 from tree_defense_gym.episode import Episode
-from tree_defense_gym.route import Place
+from tree_defense_gym.optimum.plan import Place
 from tree_defense_gym.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -22,12 +22,12 @@ from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.errors import InputError, real, unknown, whole
 from tree_defense_gym.kernels.observation import TREE
 from tree_defense_gym.kernels.records import RELEASE, TIE
-from tree_defense_gym.limits import MAX_COUNT, MAX_TIME
-from tree_defense_gym.optimum import solve_offline
-from tree_defense_gym.policy import make_policy, start_policy
-from tree_defense_gym.ratio import ratio
+from tree_defense_gym.optimum.ratio import ratio
+from tree_defense_gym.optimum.solver import solve_offline
+from tree_defense_gym.policies.interface import make_policy, start_policy
+from tree_defense_gym.policies.view import observation_size
 from tree_defense_gym.scenario import Scenario
-from tree_defense_gym.view import observation_size
+from tree_defense_gym.support.size_limits import MAX_COUNT, MAX_TIME
 
 PASS, RELEASE_ONE, RELEASE_AND_HOLD = 0, 1, 2
 _REWARDS = ("ratio", "regret")

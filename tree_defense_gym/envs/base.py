@@ -15,10 +15,10 @@ from tree_defense_gym.envs.arguments import (
 from tree_defense_gym.envs.spec import WritableSpec
 from tree_defense_gym.envs.task import NotSettableError
 from tree_defense_gym.episode import Episode
-from tree_defense_gym.ownership import OwnsArrays
+from tree_defense_gym.policies.view import View
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule
-from tree_defense_gym.view import View
+from tree_defense_gym.support.writable_arrays import OwnsArrays
 
 if TYPE_CHECKING:
     from tree_defense_gym.drawing.viewer import Viewer

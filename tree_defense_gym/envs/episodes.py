@@ -21,9 +21,9 @@ from tree_defense_gym.kernels.batch import (
     advance_batch,
 )
 from tree_defense_gym.kernels.records import RELEASE, STATE, Array, World
-from tree_defense_gym.limits import MAX_BATCH_BYTES
-from tree_defense_gym.ownership import OwnsArrays
 from tree_defense_gym.schedule import Schedule
+from tree_defense_gym.support.size_limits import MAX_BATCH_BYTES
+from tree_defense_gym.support.writable_arrays import OwnsArrays
 
 NO_ACTIONS = np.empty(0, np.int64)
 

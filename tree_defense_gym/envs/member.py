@@ -10,9 +10,9 @@ from tree_defense_gym.envs.base import NotStartedError
 from tree_defense_gym.envs.episodes import Episodes
 from tree_defense_gym.envs.task import FIXED
 from tree_defense_gym.episode import Episode
+from tree_defense_gym.policies.view import View
 from tree_defense_gym.scenario import ARGUMENTS, Scenario
 from tree_defense_gym.schedule import Schedule
-from tree_defense_gym.view import View
 
 
 class Member:

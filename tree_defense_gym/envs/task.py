@@ -12,11 +12,11 @@ from tree_defense_gym.errors import InputError, real
 from tree_defense_gym.kernels.draws import PROCESS
 from tree_defense_gym.kernels.observation import TABLE
 from tree_defense_gym.kernels.records import Array
-from tree_defense_gym.limits import MAX_COUNT, MAX_TIME
-from tree_defense_gym.ownership import OwnsArrays
+from tree_defense_gym.policies.view import MODES, observation_size
 from tree_defense_gym.scenario import ARGUMENTS
 from tree_defense_gym.schedule import Schedule, as_schedule, to_records
-from tree_defense_gym.view import MODES, observation_size
+from tree_defense_gym.support.size_limits import MAX_COUNT, MAX_TIME
+from tree_defense_gym.support.writable_arrays import OwnsArrays
 
 CHANGEABLE = ("scenario", "arrivals", "horizon")
 """What a curriculum may set."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from tree_defense_gym.kernels.batch import Batch, Outputs
 from tree_defense_gym.kernels.records import Array, World
-from tree_defense_gym.kernels.shared import CLAIMED, join_step
-from tree_defense_gym.ownership import OwnsArrays
+from tree_defense_gym.kernels.threaded_batch import CLAIMED, join_step
+from tree_defense_gym.support.writable_arrays import OwnsArrays
 
 
 class StepThreads(OwnsArrays):

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from tree_defense_gym.errors import InputError, unknown
 from tree_defense_gym.files.text import plain_name
-from tree_defense_gym.names import printable, some
+from tree_defense_gym.support.printable_names import printable, some
 
 NONE = "none"
 """In place of a column's name: the file has no such column."""

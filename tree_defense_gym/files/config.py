@@ -8,7 +8,7 @@ from tree_defense_gym.errors import InputError
 from tree_defense_gym.files.nesting import check_nesting, too_deep
 from tree_defense_gym.files.store import PathLike
 from tree_defense_gym.files.text import plain_name, read_text
-from tree_defense_gym.limits import MAX_NESTING
+from tree_defense_gym.support.size_limits import MAX_NESTING
 
 _KEYWORDS = {"algorithm", "observation", "arrivals", "name"}
 

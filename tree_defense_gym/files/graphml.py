@@ -12,7 +12,7 @@ import networkx as nx
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.files.nesting import too_deep
 from tree_defense_gym.files.store import PathLike
-from tree_defense_gym.limits import MAX_NESTING, MAX_VALUE
+from tree_defense_gym.support.size_limits import MAX_NESTING, MAX_VALUE
 
 _LONGEST_NAME = 200
 

@@ -9,7 +9,7 @@ from tree_defense_gym.errors import InputError
 from tree_defense_gym.files.numbers import looks_numeric
 from tree_defense_gym.files.store import PathLike
 from tree_defense_gym.files.table import Sheet, split_line
-from tree_defense_gym.limits import MAX_COLUMNS, MAX_LINE
+from tree_defense_gym.support.size_limits import MAX_COLUMNS, MAX_LINE
 
 _DELIMITERS = ",;\t|"
 _COMMENT = ("#", "%")

@@ -7,8 +7,8 @@ from tree_defense_gym.errors import InputError, whole
 from tree_defense_gym.files.columns import option_for
 from tree_defense_gym.files.numbers import Numbers, as_label, looks_numeric
 from tree_defense_gym.files.table import Table
-from tree_defense_gym.limits import MAX_VERTICES
-from tree_defense_gym.names import natural_order, printable, some
+from tree_defense_gym.support.printable_names import natural_order, printable, some
+from tree_defense_gym.support.size_limits import MAX_VERTICES
 from tree_defense_gym.tree import Tree
 
 LEAF_ROLES = ("leaf", "leaf_label", "leaf_number", "category")

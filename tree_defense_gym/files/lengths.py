@@ -9,7 +9,7 @@ from tree_defense_gym.errors import InputError, real
 from tree_defense_gym.files.columns import declined, doubt, place_named, resembles
 from tree_defense_gym.files.numbers import Numbers, looks_numeric
 from tree_defense_gym.files.text import plain_name
-from tree_defense_gym.names import printable, some
+from tree_defense_gym.support.printable_names import printable, some
 
 NOTES = "tree_defense_notes"
 """The graph attribute in which a reader passes on what it assumed."""

@@ -4,7 +4,7 @@ from typing import Any
 
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.files.store import PathLike
-from tree_defense_gym.limits import MAX_NESTING
+from tree_defense_gym.support.size_limits import MAX_NESTING
 
 
 def too_deep(path: PathLike) -> InputError:

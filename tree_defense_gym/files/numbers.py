@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from tree_defense_gym.errors import InputError, unknown
-from tree_defense_gym.limits import MAX_VALUE
+from tree_defense_gym.support.size_limits import MAX_VALUE
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{marks}]\d{{3}})+(?!\d)"

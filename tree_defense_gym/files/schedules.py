@@ -28,8 +28,8 @@ from tree_defense_gym.files.table import Sheet, skipped_note, to_csv
 from tree_defense_gym.files.text import plain_name, read_text
 from tree_defense_gym.files.time_columns import HOURS, TIME_NAMES, choose_time_columns
 from tree_defense_gym.files.times import TimeOptions, read_times
-from tree_defense_gym.limits import MAX_COUNT, MAX_RELEASES, MAX_TIME
-from tree_defense_gym.names import some
+from tree_defense_gym.support.printable_names import some
+from tree_defense_gym.support.size_limits import MAX_COUNT, MAX_RELEASES, MAX_TIME
 from tree_defense_gym.tree import Tree
 
 VERSION = 1

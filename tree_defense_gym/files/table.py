@@ -13,8 +13,8 @@ from tree_defense_gym.errors import InputError
 from tree_defense_gym.files.columns import NONE, listing, option_for
 from tree_defense_gym.files.numbers import Numbers
 from tree_defense_gym.files.store import PathLike
-from tree_defense_gym.limits import MAX_CELL, MAX_COLUMNS, MAX_LINE, MAX_VALUE
-from tree_defense_gym.names import some
+from tree_defense_gym.support.printable_names import some
+from tree_defense_gym.support.size_limits import MAX_CELL, MAX_COLUMNS, MAX_LINE, MAX_VALUE
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 _OPTIONAL = ("count", "length")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tree_defense_gym.errors import InputError, InputWarning
 from tree_defense_gym.files.store import PathLike
-from tree_defense_gym.limits import MAX_FILE_BYTES, MAX_VALUE
+from tree_defense_gym.support.size_limits import MAX_FILE_BYTES, MAX_VALUE
 
 # UTF-32's marks come first, since one begins with UTF-16's.
 _MARKS = (

@@ -12,7 +12,7 @@ from tree_defense_gym.files.dates import time_of_day, written_day
 from tree_defense_gym.files.numbers import mostly_numeric
 from tree_defense_gym.files.table import Sheet
 from tree_defense_gym.files.text import plain_name
-from tree_defense_gym.names import some
+from tree_defense_gym.support.printable_names import some
 
 TIME_NAMES = ("time", "timestamp", "datetime", "date_time", "date")
 CLOCK = re.compile(r"\d{1,2}([:h]\d\d| ?[AaPp]\.?[Mm]\b)")

@@ -11,7 +11,7 @@ from tree_defense_gym.errors import InputError
 from tree_defense_gym.files.dates import DateReader, written_day
 from tree_defense_gym.files.numbers import Numbers, as_label, looks_numeric, mostly_numeric
 from tree_defense_gym.files.table import Table
-from tree_defense_gym.limits import MAX_TIME
+from tree_defense_gym.support.size_limits import MAX_TIME
 
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60}
 _SECONDS |= {"minute": 60, "h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}

@@ -8,9 +8,9 @@ import numba
 from numba.core import event
 from numba.extending import is_jitted, overload, register_jitable
 
-from tree_defense_gym.interrupts import admit_interrupt, held_interrupts
 from tree_defense_gym.kernels.cache import KernelCache, cache_folder, cache_is_cold
 from tree_defense_gym.kernels.fingerprint import COMPILED_WITH
+from tree_defense_gym.support.interrupts import admit_interrupt, held_interrupts
 
 __all__ = ["cache_folder", "cache_is_cold", "chosen_by", "hot_kernel", "inline", "kernel"]
 

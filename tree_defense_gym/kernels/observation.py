@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from tree_defense_gym.kernels import binned, listed
 from tree_defense_gym.kernels.jit import inline
 from tree_defense_gym.kernels.records import Array, Record, World
@@ -17,6 +19,16 @@ class Mode(NamedTuple):
     """An `inline` function of (world, state, releases, out), where `out` holds zeros."""
     highest: Callable[[int], Any] = lambda size: 1.0
     """The upper ends of its numbers, from its length. The lower ends are 0."""
+
+    def tried_on(self, view: Any, rows: int = listed.DEFAULT_ROWS) -> Array:
+        """What it would observe of a `View`. It runs as plain Python, so a debugger can follow."""
+        states, releases = (array.view(np.recarray) for array in view.arrays())
+        world, out = view.scenario.world, np.zeros(self.size(view.scenario, rows), np.float32)
+        world = world._replace(
+            vertices=world.vertices.view(np.recarray), entrances=world.entrances.view(np.recarray)
+        )
+        self.write(world, states[0], releases, out)
+        return out
 
 
 TABLE = {

@@ -8,12 +8,12 @@ import networkx as nx
 
 from tree_defense_gym.errors import InputError, real
 from tree_defense_gym.files.lengths import NOTES, edge_lengths
-from tree_defense_gym.limits import MAX_TIME, MAX_VERTICES
 from tree_defense_gym.maps import AUTOMATIC_DEPTH
 from tree_defense_gym.maps.naming import Naming
 from tree_defense_gym.maps.rounding import automatic_unit, round_heights
 from tree_defense_gym.maps.ways import Ways, centres, passages, shortest_ways
-from tree_defense_gym.names import natural_order, printable, some
+from tree_defense_gym.support.printable_names import natural_order, printable, some
+from tree_defense_gym.support.size_limits import MAX_TIME, MAX_VERTICES
 from tree_defense_gym.tree import Tree, uneven_tree
 
 

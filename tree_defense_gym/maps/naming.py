@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from tree_defense_gym.errors import InputError
-from tree_defense_gym.names import printable, some
+from tree_defense_gym.support.printable_names import printable, some
 
 _ATTRIBUTES = ("name", "label")
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from tree_defense_gym.errors import InputError
-from tree_defense_gym.names import natural_order, some
+from tree_defense_gym.support.printable_names import natural_order, some
 
 _CUT_CYCLES = "--spanning-tree (spanning_tree=True) to keep only the shortest ways from the root"
 _DROP_ISLANDS = "--connected-only (connected_only=True) to keep only the root's part of the map"

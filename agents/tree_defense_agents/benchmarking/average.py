@@ -14,7 +14,7 @@ from tree_defense_agents.benchmarking.statistics import (
     ratio_interval,
 )
 from tree_defense_gym import Schedule, ratio
-from tree_defense_gym.ratio import score
+from tree_defense_gym.toolkit import score
 
 
 def averages(played: Sequence[Played], episodes: Sequence[Schedule]) -> list[Average]:

@@ -22,14 +22,20 @@ from tree_defense_agents.benchmarking.worst import both_plays
 from tree_defense_agents.parallel import Workers
 from tree_defense_agents.seeds import Split, draw_episodes
 from tree_defense_agents.training.curve import Curve, read_curve
-from tree_defense_baselines.guarantees import Guard, Shield
+from tree_defense_baselines import Shield
+from tree_defense_baselines.toolkit import Guard
 from tree_defense_gym import InputError, Policy, Scenario, Schedule
 from tree_defense_gym.arrivals import ArrivalsLike, Fixed, describe_arrivals, make_arrivals
-from tree_defense_gym.errors import real, whole
-from tree_defense_gym.interrupts import Interrupted, plain_interrupts
-from tree_defense_gym.limits import MAX_SEED, MAX_TIME
-from tree_defense_gym.policy import PolicyError
-from tree_defense_gym.schedule import as_schedule
+from tree_defense_gym.toolkit import (
+    MAX_SEED,
+    MAX_TIME,
+    Interrupted,
+    PolicyError,
+    as_schedule,
+    plain_interrupts,
+    real,
+    whole,
+)
 
 EPISODES = 200
 _AVERAGES = Key()

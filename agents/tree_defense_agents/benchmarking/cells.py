@@ -13,9 +13,7 @@ from tree_defense_agents.parallel import WorkerDiedError, Workers
 from tree_defense_agents.seeds import Split, episode_seed
 from tree_defense_baselines import attack
 from tree_defense_gym import Policy, Scenario, Schedule
-from tree_defense_gym.interrupts import Interrupted, plain_interrupts
-from tree_defense_gym.optimum import DEFAULT_BUDGET
-from tree_defense_gym.policy import PolicyError
+from tree_defense_gym.toolkit import DEFAULT_BUDGET, Interrupted, PolicyError, plain_interrupts
 
 
 class Key(NamedTuple):

@@ -10,8 +10,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from tree_defense_gym import Scenario, Schedule
-from tree_defense_gym.errors import InputWarning
-from tree_defense_gym.maps import AUTOMATIC_DEPTH
+from tree_defense_gym.toolkit import AUTOMATIC_DEPTH, InputWarning
 
 PATIENCE = 120.0
 """Seconds above which the user is told what to change."""

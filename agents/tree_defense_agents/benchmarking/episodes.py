@@ -16,8 +16,7 @@ from tree_defense_agents.parallel import Workers
 from tree_defense_agents.seeds import Split, episode_seed
 from tree_defense_baselines import Shield
 from tree_defense_gym import Policy, Scenario, Schedule, solve_offline
-from tree_defense_gym.policy import PolicyError, policy_lock
-from tree_defense_gym.simulate import checked_rollout
+from tree_defense_gym.toolkit import PolicyError, checked_rollout, policy_lock
 
 Runs = Mapping[str, Sequence[Policy]]
 """Policies by name. Several under one name are training seeds of one method."""

@@ -6,8 +6,7 @@ from contextlib import suppress
 
 from tree_defense_agents.benchmarking.schema import BestPossible
 from tree_defense_baselines import Shield, best_limit, certify, shield
-from tree_defense_baselines.guarantees import Guard, TooLargeError
-from tree_defense_baselines.guarantees.wording import between
+from tree_defense_baselines.toolkit import Guard, TooLargeError, between
 from tree_defense_gym import InputError, Policy, Scenario
 
 Status = Callable[[str, float], None]

@@ -16,8 +16,7 @@ import numpy as np
 from tree_defense_agents.agent import Agent
 from tree_defense_gym import Policy, Scenario, Schedule
 from tree_defense_gym.compiled import CompiledPolicy
-from tree_defense_gym.policy import policy_lock
-from tree_defense_gym.simulate import checked_rollout
+from tree_defense_gym.toolkit import checked_rollout, policy_lock
 
 # Their code is known by its name. Any other is read, with the globals that it uses.
 _LIBRARIES = sys.stdlib_module_names | {
@@ -95,7 +94,7 @@ def _model_parts(thing: Any) -> Any:
     if "stable_baselines3.BaseAlgorithm" in kinds and _is_library(thing.predict.__module__):
         return type(thing), thing.policy, getattr(thing, "exploration_rate", None)
     if isinstance(thing, Agent) or "gymnasium.Space" in kinds:
-        idle = ("folder", "training", "_np_random")
+        idle = ("folder", "training", "_np_random", "_planner")
         return type(thing), {name: part for name, part in vars(thing).items() if name not in idle}
     return None
 

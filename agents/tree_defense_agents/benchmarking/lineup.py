@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from tree_defense_gym import InputError, Policy, Scenario, make_policy
-from tree_defense_gym.policy import policy_lock
+from tree_defense_gym.toolkit import policy_lock
 
 Lineup = Iterable[Any] | Mapping[str, Any] | None
 

@@ -12,14 +12,14 @@ from tree_defense_agents.benchmarking.schema import Results
 from tree_defense_agents.benchmarking.worst import worst_case
 from tree_defense_agents.locks import claim
 from tree_defense_gym import InputError, Scenario, Schedule
-from tree_defense_gym.files.store import (
+from tree_defense_gym.toolkit import (
     PathLike,
     read_document,
     refuse_overwrite,
+    to_csv,
     write_atomically,
     write_document,
 )
-from tree_defense_gym.files.table import to_csv
 
 RESULTS_VERSION = 2
 # What shows, near its start, that a file of each name is one of ours.
@@ -72,7 +72,7 @@ def save_results(results: Mapping[str, Any], out: PathLike, *, overwrite: bool =
 
 def write_results(results: Mapping[str, Any], folder: Path) -> None:
     """`save_results`, for a caller who has claimed the folder and may replace its results."""
-    from tree_defense_agents.benchmarking.report import render_report
+    from tree_defense_agents.report.html import render_report
 
     check_ours(folder, _FILES)
     # The earlier results go last, since they alone tell which schedules are ours.

@@ -38,15 +38,15 @@ from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.run import train
 from tree_defense_gym import InputError, Policy, Scenario
 from tree_defense_gym.arrivals import make_arrivals
-from tree_defense_gym.envs.presets import PRESETS
-from tree_defense_gym.files.store import (
+from tree_defense_gym.toolkit import (
+    PRESETS,
+    Interrupted,
     PathLike,
     read_document,
     to_json,
     write_atomically,
     write_document,
 )
-from tree_defense_gym.interrupts import Interrupted
 
 _HORIZON = 100.0
 _FILES = ("suite.json", "suite.csv")

@@ -15,14 +15,17 @@ from tree_defense_agents.benchmarking.lineup import Lineup
 from tree_defense_agents.locks import is_unused
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_baselines import Shield
-from tree_defense_baselines.greedy import Greedy
-from tree_defense_baselines.sap import StayAtPerimeter
-from tree_defense_baselines.sweep import Sweep
+from tree_defense_baselines.toolkit import Greedy, StayAtPerimeter, Sweep
 from tree_defense_gym import InputError, Policy, Scenario
-from tree_defense_gym.envs.presets import PRESETS
-from tree_defense_gym.errors import unknown, whole
-from tree_defense_gym.files.store import read_document, to_json, write_document
-from tree_defense_gym.limits import MAX_SEED
+from tree_defense_gym.toolkit import (
+    MAX_SEED,
+    PRESETS,
+    read_document,
+    to_json,
+    unknown,
+    whole,
+    write_document,
+)
 
 SUITE_VERSION = 2
 ARRIVALS = ("poisson", "hotspot", "waves", "periodic")

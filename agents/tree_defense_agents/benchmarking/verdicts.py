@@ -1,7 +1,7 @@
 """What a benchmark's results come to, in a few sentences."""
 
 from tree_defense_agents.benchmarking.wording import Data, bound, bracket, number
-from tree_defense_baselines.guarantees import round_up
+from tree_defense_baselines.toolkit import round_up
 from tree_defense_gym import Scenario
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from tree_defense_baselines.guarantees import round_up
+from tree_defense_baselines.toolkit import round_up
 from tree_defense_gym import Scenario
 
 Data = Mapping[str, Any]

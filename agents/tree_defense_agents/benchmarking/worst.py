@@ -5,14 +5,17 @@ from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 from tree_defense_agents.benchmarking.schema import Average, Row
-from tree_defense_baselines.cass import CompareAndSubtreeSweep
-from tree_defense_baselines.guarantees import proven_ratio
-from tree_defense_baselines.sap import StayAtPerimeter
-from tree_defense_baselines.sweep import Sweep
+from tree_defense_baselines import proven_ratio
+from tree_defense_baselines.toolkit import CompareAndSubtreeSweep, StayAtPerimeter, Sweep
 from tree_defense_gym import Policy, Rollout, Scenario, Schedule, solve_offline
-from tree_defense_gym.bounds import Bound, paper_bounds, strongest_limit
-from tree_defense_gym.policy import _layers, is_stochastic
-from tree_defense_gym.simulate import checked_rollout
+from tree_defense_gym.toolkit import (
+    Bound,
+    checked_rollout,
+    is_stochastic,
+    nested_policies,
+    paper_bounds,
+    strongest_limit,
+)
 
 _PAPERS: dict[type, str] = {Sweep: "sweep", StayAtPerimeter: "sap", CompareAndSubtreeSweep: "cass"}
 
@@ -82,7 +85,9 @@ def both_plays(
 
 
 def _scored_without(policy: Policy) -> list[str]:
-    return [name for layer in _layers(policy) for name in getattr(layer, "scored_without", ())]
+    return [
+        name for layer in nested_policies(policy) for name in getattr(layer, "scored_without", ())
+    ]
 
 
 def _claim(scenario: Scenario, policy: Policy) -> Bound | None:

@@ -8,8 +8,7 @@ import numpy as np
 from tree_defense_agents.models.fit import modes_of
 from tree_defense_agents.models.wrappers import Wrappers
 from tree_defense_gym import InputError, View, make_policy
-from tree_defense_gym.episode import checked_action
-from tree_defense_gym.policy import start_policy
+from tree_defense_gym.toolkit import checked_action, start_policy
 
 
 class Expert:

@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from tree_defense_agents.agent import check_fit
 from tree_defense_gym import InputError, Scenario
-from tree_defense_gym.view import observation_of_size
+from tree_defense_gym.toolkit import observation_of_size
 
 Mode = tuple[str, int | None]
 """An observation mode, with its number of rows if it has rows."""

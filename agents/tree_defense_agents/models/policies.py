@@ -15,8 +15,7 @@ import numpy as np
 from tree_defense_agents.models import fit
 from tree_defense_agents.models.wrappers import Wrappers
 from tree_defense_gym import InputError, Scenario, View
-from tree_defense_gym.errors import InputWarning, unknown
-from tree_defense_gym.view import MODES, observation_size
+from tree_defense_gym.toolkit import MODES, InputWarning, observation_size, unknown
 
 _TRAINING_ONLY = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
 

@@ -12,9 +12,7 @@ from gymnasium import wrappers as stock
 from tree_defense_agents.models.fit import ADVERSARY, modes_of
 from tree_defense_agents.models.stand_in import StandIn
 from tree_defense_gym import WAIT, InputError, Scenario, Schedule, View
-from tree_defense_gym.envs.adversary import AdversaryEnv
-from tree_defense_gym.episode import Episode
-from tree_defense_gym.schedule import to_records
+from tree_defense_gym.toolkit import AdversaryEnv, Episode, to_records
 
 # These record, limit or change rewards, so they bear on no decision. SB3's go by name, since it
 # may not be installed.

@@ -14,7 +14,7 @@ from typing import Any
 from tree_defense_agents.extras import needs_extra
 from tree_defense_agents.parallel.task import Outcome, lacking, perform
 from tree_defense_gym import InputError
-from tree_defense_gym.errors import InputWarning
+from tree_defense_gym.toolkit import InputWarning
 
 with needs_extra("cluster"):
     from distributed import Client, KilledWorker, Reschedule, get_worker

@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from loky import BrokenProcessPool, ProcessPoolExecutor  # type: ignore[import-untyped]
 
 from tree_defense_agents.parallel.task import Outcome, perform
-from tree_defense_gym.interrupts import held_interrupts
+from tree_defense_gym.toolkit import held_interrupts
 
 _MOST_ON_WINDOWS = 61
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import cloudpickle
 
 from tree_defense_gym import InputError
-from tree_defense_gym.interrupts import Interrupted, interrupt_thread, plain_interrupts
+from tree_defense_gym.toolkit import Interrupted, interrupt_thread, plain_interrupts
 
 GRACE = 10.0
 """Seconds that an interrupted task has to hand back its partial result."""

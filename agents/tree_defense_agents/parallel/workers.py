@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 from tree_defense_agents.parallel.task import GRACE, Pool, pack
 from tree_defense_gym import InputError
-from tree_defense_gym.errors import whole
-from tree_defense_gym.interrupts import Interrupted, plain_interrupts
+from tree_defense_gym.toolkit import Interrupted, plain_interrupts, whole
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")

@@ -1,4 +1,4 @@
-"""The agents that come with the package. `scripts/rebuild_agents.py` makes them."""
+"""The agents that come with the package. `scripts/shipped/rebuild_agents.py` makes them."""
 
 from pathlib import Path
 

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 from tree_defense_agents.storage import DamagedError, read_arrays, write_arrays
 from tree_defense_agents.training.curve import Curve, as_point
 from tree_defense_gym import InputError
-from tree_defense_gym.errors import InputWarning
-from tree_defense_gym.files.store import check_format, contents, file_errors
+from tree_defense_gym.toolkit import InputWarning, check_format, contents, file_errors
 
 if TYPE_CHECKING:
     from tree_defense_agents.training.learner import Arrays, Learner

@@ -7,15 +7,21 @@ from fractions import Fraction
 from typing import Any
 
 from tree_defense_agents.agent import Agent
-from tree_defense_agents.messages.compiled import width_and_rounds
+from tree_defense_agents.any_tree_network.compiled import width_and_rounds
 from tree_defense_agents.training.defaults import DEFAULTS, defaults_for
 from tree_defense_agents.training.mixture import Mixture, Task, checked_parts, describe_part
 from tree_defense_gym import InputError, Scenario, make_policy
 from tree_defense_gym.arrivals import ArrivalsLike, describe_arrivals, make_arrivals
-from tree_defense_gym.errors import real, unknown, whole
-from tree_defense_gym.files.store import without_numpy
-from tree_defense_gym.limits import MAX_SEED, MAX_TIME
-from tree_defense_gym.view import checked_rows, observation_size
+from tree_defense_gym.toolkit import (
+    MAX_SEED,
+    MAX_TIME,
+    checked_rows,
+    observation_size,
+    real,
+    unknown,
+    whole,
+    without_numpy,
+)
 
 ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "rollouts")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NotRequired, TypedDict, cast
 
 from tree_defense_gym import InputError
-from tree_defense_gym.files.store import PathLike, write_atomically
+from tree_defense_gym.toolkit import PathLike, write_atomically
 
 
 class CurvePoint(TypedDict):

@@ -18,11 +18,10 @@ from tree_defense_agents.seeds import Split, episode_seed
 from tree_defense_agents.torch_layers import layers_of, load_layers
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.defaults import DEFAULTS
-from tree_defense_baselines.adversaries.scoring import to_rows
+from tree_defense_baselines.toolkit import to_rows
 from tree_defense_gym import Scenario, Schedule, ratio, solve_offline
 from tree_defense_gym.compiled import Array
-from tree_defense_gym.errors import unknown
-from tree_defense_gym.optimum import DEFAULT_BUDGET
+from tree_defense_gym.toolkit import DEFAULT_BUDGET, unknown
 
 Arrays = dict[str, Array]
 Log = Callable[[Mapping[str, float], int], None]

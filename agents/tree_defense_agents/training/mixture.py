@@ -10,11 +10,15 @@ import numpy as np
 from tree_defense_gym import WAIT, InputError, Scenario, Schedule
 from tree_defense_gym.arrivals import Arrivals, describe_arrivals, make_arrivals
 from tree_defense_gym.compiled import Array
-from tree_defense_gym.envs.defender import TreeDefenseEnv
-from tree_defense_gym.errors import real, unknown, whole
-from tree_defense_gym.limits import MAX_TIME
-from tree_defense_gym.scenario import ARGUMENTS
-from tree_defense_gym.schedule import as_schedule
+from tree_defense_gym.toolkit import (
+    ARGUMENTS,
+    MAX_TIME,
+    TreeDefenseEnv,
+    as_schedule,
+    real,
+    unknown,
+    whole,
+)
 
 KEYS = ("weight", *ARGUMENTS, "vertices", "scenario", "arrivals", "horizon")
 """What a part of a mixture may state. Any but `weight` may be a list to choose from."""

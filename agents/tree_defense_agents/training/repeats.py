@@ -9,8 +9,7 @@ from tree_defense_agents.locks import claim
 from tree_defense_agents.parallel import Workers
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.run import Curve, check_folder, has_begun, train
-from tree_defense_gym.errors import whole
-from tree_defense_gym.files.store import PathLike
+from tree_defense_gym.toolkit import PathLike, whole
 
 
 def train_seeds(

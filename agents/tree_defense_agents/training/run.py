@@ -19,16 +19,16 @@ from tree_defense_agents.training.checkpoints import (
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.curve import Curve, CurvePoint, as_point, read_curve, write_curve
 from tree_defense_gym import InputError
-from tree_defense_gym.files.store import (
+from tree_defense_gym.toolkit import (
     PathLike,
     check_writable,
     contents,
     file_errors,
     is_draft,
+    plain_interrupts,
     read_document,
     write_document,
 )
-from tree_defense_gym.interrupts import plain_interrupts
 
 if TYPE_CHECKING:
     from tree_defense_agents.training.learner import Learner

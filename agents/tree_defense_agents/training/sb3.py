@@ -15,8 +15,8 @@ from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 
 from tree_defense_agents.agent import Agent
+from tree_defense_agents.any_tree_network.policy import IntruderPolicy
 from tree_defense_agents.learned_adversary import LearnedAdversary
-from tree_defense_agents.messages.policy import IntruderPolicy
 from tree_defense_agents.seeds import Split
 from tree_defense_agents.torch_layers import layers_of
 from tree_defense_agents.training.config import TrainConfig
@@ -24,8 +24,7 @@ from tree_defense_agents.training.learner import Arrays, Learner, section
 from tree_defense_agents.training.mixture import MixtureEnv
 from tree_defense_agents.vec_env import TreeDefenseVecEnv
 from tree_defense_gym import InputError
-from tree_defense_gym.envs.adversary import AdversaryEnv
-from tree_defense_gym.errors import real, whole
+from tree_defense_gym.toolkit import AdversaryEnv, real, whole
 
 _ALGORITHMS: dict[str, Any] = {
     "ppo": PPO,

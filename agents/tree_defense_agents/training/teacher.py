@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tree_defense_baselines.adversaries.variation import Schedules
-from tree_defense_baselines.planning import Beam, best_route, idle_move, new_beam
+from tree_defense_baselines.toolkit import Beam, Schedules, best_route, idle_move, new_beam
 from tree_defense_gym import DOWN, Scenario
 from tree_defense_gym.compiled import (
     RELEASE,

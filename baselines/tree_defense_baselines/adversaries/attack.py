@@ -4,15 +4,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from tree_defense_baselines.adversaries.attack_stages import Effort, Hunt
 from tree_defense_baselines.adversaries.exhaustive import ScheduleClass
-from tree_defense_baselines.adversaries.hunt import Effort, Hunt
 from tree_defense_baselines.adversaries.result import Attack, GuaranteeBrokenError
 from tree_defense_baselines.adversaries.scoring import Scorer
 from tree_defense_baselines.adversaries.search import METHODS
 from tree_defense_gym import Scenario, make_policy
-from tree_defense_gym.errors import real, unknown, whole
-from tree_defense_gym.interrupts import Interrupted, plain_interrupts
-from tree_defense_gym.limits import MAX_COUNT
+from tree_defense_gym.toolkit import MAX_COUNT, Interrupted, plain_interrupts, real, unknown, whole
 
 __all__ = ["Attack", "GuaranteeBrokenError", "attack"]
 

@@ -8,13 +8,17 @@ from fractions import Fraction
 from typing import Any
 
 from tree_defense_gym import InputError, Scenario, Schedule, make_policy
-from tree_defense_gym.bounds import paper_bounds
-from tree_defense_gym.episode import Episode
-from tree_defense_gym.errors import real
-from tree_defense_gym.limits import MAX_COUNT
-from tree_defense_gym.policy import is_stochastic, policy_lock
-from tree_defense_gym.schedule import to_records
-from tree_defense_gym.simulate import begin, decide
+from tree_defense_gym.toolkit import (
+    MAX_COUNT,
+    Episode,
+    begin,
+    decide,
+    is_stochastic,
+    paper_bounds,
+    policy_lock,
+    real,
+    to_records,
+)
 
 _STREAM = 4
 

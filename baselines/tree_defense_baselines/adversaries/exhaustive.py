@@ -7,11 +7,10 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
+from tree_defense_baselines.adversaries.mutations import Schedules
 from tree_defense_baselines.adversaries.scoring import new_rows
-from tree_defense_baselines.adversaries.variation import Schedules
 from tree_defense_gym import InputError, Scenario
-from tree_defense_gym.errors import real, whole
-from tree_defense_gym.limits import MAX_COUNT, MAX_TIME
+from tree_defense_gym.toolkit import MAX_COUNT, MAX_TIME, real, whole
 
 _MAX_SCHEDULES = 10**8
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tree_defense_gym import Schedule, ratio
-from tree_defense_gym.ratio import score
+from tree_defense_gym.toolkit import score
 
 
 @dataclass(frozen=True)

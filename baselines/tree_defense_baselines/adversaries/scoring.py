@@ -4,13 +4,17 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from tree_defense_baselines.adversaries.variation import Schedules
+from tree_defense_baselines.adversaries.mutations import Schedules
 from tree_defense_gym import Policy, Scenario, Schedule
 from tree_defense_gym.compiled import RELEASE, Array, CompiledPolicy, plays_compiled, solve_rows
-from tree_defense_gym.optimum import new_search
-from tree_defense_gym.policy import is_stochastic
-from tree_defense_gym.schedule import from_records, to_records
-from tree_defense_gym.simulate import checked_rollout, play
+from tree_defense_gym.toolkit import (
+    checked_rollout,
+    from_records,
+    is_stochastic,
+    new_search,
+    play,
+    to_records,
+)
 
 SEARCH_SAMPLES = 24
 """Plays of a stochastic policy that estimate its expected captures during a search."""

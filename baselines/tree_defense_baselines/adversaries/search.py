@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tree_defense_baselines.adversaries.mutations import Schedules, vary
 from tree_defense_baselines.adversaries.scoring import Scorer, from_row, new_rows
-from tree_defense_baselines.adversaries.variation import Schedules, vary
 from tree_defense_gym import Schedule
 from tree_defense_gym.arrivals import random_state
 from tree_defense_gym.compiled import STATE, Array

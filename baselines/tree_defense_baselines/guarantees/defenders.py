@@ -11,17 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tree_defense_baselines.guarantees import balance
+from tree_defense_baselines.guarantees.certification import MAX_LEAVES, certify, share_for
 from tree_defense_baselines.guarantees.checker import TooLargeError, chances
-from tree_defense_baselines.guarantees.finding import MAX_LEAVES, certify, share_for
 from tree_defense_baselines.guarantees.patrol import Patrol
-from tree_defense_baselines.guarantees.tours import random_tour
+from tree_defense_baselines.guarantees.simple_patrols import random_tour
 from tree_defense_baselines.sweep import Sweep
 from tree_defense_gym import InputError, Policy, Scenario, View, make_policy
 from tree_defense_gym.compiled import RELEASE, STATE, Array, CompiledPolicy, plays_compiled
-from tree_defense_gym.episode import checked_action
-from tree_defense_gym.files.store import PathLike
-from tree_defense_gym.ownership import OwnsArrays
-from tree_defense_gym.policy import is_stochastic
+from tree_defense_gym.toolkit import OwnsArrays, PathLike, checked_action, is_stochastic
 
 _TIME_LEAF_COUNT = itemgetter(*map((RELEASE.names or ()).index, ("time", "leaf", "count")))
 

@@ -6,14 +6,12 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from tree_defense_baselines.guarantees.board import Board
-from tree_defense_baselines.guarantees.game import Game, Rules, seconds_to_solve
+from tree_defense_baselines.guarantees.limit_game import Game, Rules, seconds_to_solve
+from tree_defense_baselines.guarantees.limit_game_moves import Board
+from tree_defense_baselines.guarantees.limit_game_play import lure_and_burst, play_game
 from tree_defense_baselines.guarantees.reach import fatal_gap, why_no_share
-from tree_defense_baselines.guarantees.strategies import lure_and_burst, play_game
 from tree_defense_gym import Scenario, Schedule, make_policy
-from tree_defense_gym.bounds import strongest_limit
-from tree_defense_gym.errors import real
-from tree_defense_gym.policy import is_stochastic, policy_lock
+from tree_defense_gym.toolkit import is_stochastic, policy_lock, real, strongest_limit
 
 _SECONDS = 3.0
 _SMALL_GAMES = (Rules(2, (1,)), Rules(3, (1,)))

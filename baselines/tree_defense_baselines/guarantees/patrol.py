@@ -11,8 +11,7 @@ from typing import Any
 from tree_defense_baselines.guarantees.checker import MAX_TABLE, Chances, State, chances, check
 from tree_defense_baselines.guarantees.reach import why_no_share
 from tree_defense_gym import InputError, Scenario
-from tree_defense_gym.errors import fraction
-from tree_defense_gym.files.store import PathLike, read_document, write_atomically
+from tree_defense_gym.toolkit import PathLike, fraction, read_document, write_atomically
 
 VERSION = 1
 HEAD = json.dumps({"format": "tree-defense-patrol", "version": VERSION})[:-1] + ", "

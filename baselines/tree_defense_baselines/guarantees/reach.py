@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tree_defense_gym import Scenario
-from tree_defense_gym.bounds import show
+from tree_defense_gym.toolkit import show
 
 Place = tuple[int, int]
 """A vertex, and the steps above it."""

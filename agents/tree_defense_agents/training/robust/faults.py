@@ -5,8 +5,7 @@ import numpy as np
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.training.robust.lessons import Lessons, study
 from tree_defense_agents.training.robust.pool import pick
-from tree_defense_baselines.adversaries.scoring import Scorer
-from tree_defense_baselines.adversaries.variation import Schedules
+from tree_defense_baselines.toolkit import Schedules, Scorer
 from tree_defense_gym import Scenario
 from tree_defense_gym.compiled import Array
 

@@ -15,13 +15,16 @@ from tree_defense_agents.training.robust.faults import FaultScorer
 from tree_defense_agents.training.robust.lessons import Lessons, study
 from tree_defense_agents.training.robust.student import Student
 from tree_defense_agents.training.sb3 import AdversaryLearner
-from tree_defense_baselines.adversaries.scoring import Scorer, to_rows
-from tree_defense_baselines.adversaries.search import Annealing, Genetic, Population
-from tree_defense_baselines.adversaries.variation import Schedules
+from tree_defense_baselines.toolkit import (
+    Annealing,
+    Genetic,
+    Population,
+    Schedules,
+    Scorer,
+    to_rows,
+)
 from tree_defense_gym import InputError
-from tree_defense_gym.errors import real, whole
-from tree_defense_gym.limits import MAX_COUNT
-from tree_defense_gym.view import observation_size
+from tree_defense_gym.toolkit import MAX_COUNT, observation_size, real, whole
 
 _ROUND = 60_000  # decisions studied in a round, beside the search for faults
 _ORDINARY = 0.1  # the share of them that come from ordinary arrivals

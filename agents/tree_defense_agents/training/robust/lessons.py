@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tree_defense_agents.agent import Agent
-from tree_defense_agents.network import Network, pack
+from tree_defense_agents.relu_network import Network, pack
 from tree_defense_agents.training.teacher import STRAYING, Teacher, label, new_teacher
-from tree_defense_baselines.adversaries.variation import Schedules
+from tree_defense_baselines.toolkit import Schedules
 from tree_defense_gym import DOWN, Scenario
 from tree_defense_gym.compiled import (
     STATE,
@@ -20,7 +20,7 @@ from tree_defense_gym.compiled import (
     mark_legal,
     step,
 )
-from tree_defense_gym.view import MODES
+from tree_defense_gym.toolkit import MODES
 
 
 class Lessons(NamedTuple):

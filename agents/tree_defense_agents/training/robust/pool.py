@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from tree_defense_baselines.adversaries.scoring import Scorer, new_rows
-from tree_defense_baselines.adversaries.variation import Schedules, vary
+from tree_defense_baselines.toolkit import Schedules, Scorer, new_rows, vary
 from tree_defense_gym import Scenario
 from tree_defense_gym.arrivals import random_state
 from tree_defense_gym.compiled import RELEASE, STATE, Array

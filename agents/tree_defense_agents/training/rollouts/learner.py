@@ -8,16 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tree_defense_agents.messages.compiled import NEVER, width_and_rounds
-from tree_defense_agents.messages.module import MessageModule
+from tree_defense_agents.any_tree_network.compiled import NEVER, width_and_rounds
+from tree_defense_agents.any_tree_network.module import MessageModule
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.learner import RoundLearner
 from tree_defense_agents.training.rollouts.losses import improvement_loss, ranking_loss
 from tree_defense_agents.training.rollouts.muon import Muon
 from tree_defense_agents.training.rollouts.practice import Lessons, ask_planner, try_other_actions
-from tree_defense_baselines.adversaries.scoring import to_rows
+from tree_defense_baselines.toolkit import to_rows
 from tree_defense_gym.compiled import Array
-from tree_defense_gym.errors import real, whole
+from tree_defense_gym.toolkit import real, whole
 
 _ROUND = 32_000  # decisions played between fits
 _FIRST_ROUND = 2_000  # an untrained network lets crowds build up, and those are slow to plan for

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tree_defense_agents.agent import Agent
-from tree_defense_agents.messages.compiled import NEVER, MessageNetwork
+from tree_defense_agents.any_tree_network.compiled import NEVER, MessageNetwork
 from tree_defense_agents.training.teacher import Teacher, label, new_teacher
-from tree_defense_baselines.adversaries.variation import Schedules
-from tree_defense_baselines.planning import scramble
+from tree_defense_baselines.toolkit import Schedules, place_key, scramble
 from tree_defense_gym import Scenario
 from tree_defense_gym.compiled import (
     RELEASE,
@@ -234,7 +233,7 @@ def _depart(
 @inline
 def _standing(world: World, state: Record, releases: Array) -> tuple[int, int]:
     """The intruders lost or out of reach, and a hash of all that the network acts on."""
-    given_up, key = state.lost, scramble(-1 - (state.vertex + (np.int64(state.above) << 32)))
+    given_up, key = state.lost, place_key(state)
     for i in range(state.first_live, state.first_pending):
         if is_reachable(world, state, releases[i]):
             key ^= scramble(releases[i].index + 1)

@@ -1,0 +1,1 @@
+"""The figures of `tree-defense figures`."""

@@ -1,1 +1,0 @@
-"""The groups of rows that scripts/speed.py measures."""

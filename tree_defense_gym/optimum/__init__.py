@@ -1,0 +1,1 @@
+"""The offline optimum, the plan that reaches it, and ratios against it."""

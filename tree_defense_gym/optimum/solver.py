@@ -1,0 +1,206 @@
+"""The offline optimum: the most that a defender who knows the schedule can capture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tree_defense_gym.errors import InputError, whole
+from tree_defense_gym.kernels import compaction, heap, labels, routes
+from tree_defense_gym.kernels.records import Array, World
+from tree_defense_gym.optimum.plan import Plan
+from tree_defense_gym.policies.play import follow_plan
+from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.schedule import Schedule, as_schedule, to_records
+
+DEFAULT_BUDGET = 300_000_000
+"""Work is counted in interceptions timed and labels compared, so no result depends on a clock."""
+
+BUDGET_PER_RELEASE = 7_000
+"""What each release adds to the default budget."""
+
+_PARTS_PER_RELEASE = 2_500  # of that, what is kept back for bounding the schedule part by part
+_HANDS = (1, 2, 3, 5, 8, 16)  # into how many thinner schedules a dense one may be dealt
+_QUICK_PER_RELEASE = 3_000
+_MAX_LABELS = 2_000_000
+_MAX_WORDS = 8_000_000
+_SLICE = 5_000_000  # work between returns to Python, where Ctrl-C is heard
+_EVERY = labels.NEVER
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The optimum lies in [captured, upper_bound], and `plan` captures `captured`."""
+
+    captured: int
+    upper_bound: int
+    plan: Plan
+
+    @property
+    def exact(self) -> bool:
+        """Whether `captured` is proven to be the optimum."""
+        return self.captured == self.upper_bound
+
+
+def solve_offline(scenario: Scenario, schedule: Schedule, *, budget: int | None = None) -> Optimum:
+    """The most that a defender can capture if it knows the whole schedule from the start.
+
+    That defender moves in continuous time, whatever the scenario's `dt`. If the search is too
+    hard for the budget, the result is a bracket that is sure to hold the optimum.
+
+    Args:
+        budget: The most work to do, in the search's own steps. The default is 300 million, which
+            lasts a few seconds, and 7,000 more for each release. At any budget, memory stays
+            under about 250 MB plus 500 bytes for each release.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"solve_offline takes a Scenario and then a schedule, not {scenario!r}")
+    releases = to_records(scenario, as_schedule(schedule))
+    budget = default_budget(len(releases)) if budget is None else whole("budget", budget, 1, 2**60)
+    best = _Bracket(scenario.world, releases)
+    kept_back = budget * _PARTS_PER_RELEASE * len(releases) // default_budget(len(releases))
+    best.narrow(budget - kept_back)
+
+    # The figure reported is the simulator's, never the search's own.
+    plan, upper_bound = best.plan, best.upper_bound
+    replayed = follow_plan(scenario, plan, releases.copy())
+    if replayed < upper_bound:
+        upper_bound = min(upper_bound, _bound_by_parts(scenario.world, releases, kept_back))
+        guard = _guard_busiest_gate(scenario, releases)
+        if (guarded := follow_plan(scenario, guard, releases.copy())) > replayed:
+            replayed, plan = guarded, guard
+    return Optimum(replayed, max(replayed, upper_bound), plan)
+
+
+def default_budget(releases: int) -> int:
+    """The work that `solve_offline` may spend on so many releases."""
+    return DEFAULT_BUDGET + BUDGET_PER_RELEASE * releases
+
+
+class _Bracket:
+    """What is known of the optimum of releases sorted by time, and the searches that narrow it."""
+
+    def __init__(self, world: World, releases: Array) -> None:
+        self.world, self.releases = world, releases
+        self.captured, self.upper_bound, self.plan = 0, int(releases["count"].sum()), Plan()
+
+    def narrow(self, budget: int) -> None:
+        """Narrow passes find good routes fast; only a pass of every label proves one optimal."""
+        one_wide = self._search(1, budget // 4)
+        left, quick = budget - one_wide, _QUICK_PER_RELEASE * len(self.releases) + 10_000
+
+        def search_up_to(width: int, allowance: int) -> int:
+            # A pass that stops short of the last release is of no use.
+            affordable = min(width, 4 * allowance // (5 * one_wide + 1))
+            return self._search(affordable, allowance) if affordable > 1 else 0
+
+        if quick > budget // 8:  # a long schedule: no work to spare for a second try
+            left -= self._search(_EVERY, 3 * left // 4, patience=DEFAULT_BUDGET)
+            search_up_to(256, left)
+        else:
+            left -= self._search(_EVERY, quick)
+            left -= search_up_to(16, budget // 8)
+            left -= search_up_to(256, budget // 4)
+            self._search(_EVERY, left)
+
+    def _search(self, width: int, allowance: int, patience: int = _EVERY) -> int:
+        """One pass, unless the optimum is known. Returns the work done."""
+        if self.captured == self.upper_bound or allowance <= 0:
+            return 0
+        world, releases, size = self.world, self.releases, len(self.releases)
+        room = min(allowance // 8, _MAX_LABELS + 2 * size, 32 * width * size) + 64
+        search = new_search(size, room, min(allowance // 8 + room, _MAX_WORDS + 8 * size))
+        if not labels.start_search(world, releases, search, width, self.captured):
+            return 0
+        work, bound = _run(world, releases, search, allowance, patience)
+        self.upper_bound = min(self.upper_bound, bound)
+        best = search.labels[search.progress["best"][0]]
+        if best["captured"] > self.captured:
+            waypoints = np.empty(best["rank"], routes.WAYPOINT)
+            labels.read_route(world, releases, search, waypoints)
+            self.captured, self.plan = int(best["captured"]), Plan(waypoints)
+        return work
+
+
+def _bound_by_parts(world: World, releases: Array, budget: int) -> int:
+    """An upper bound: no route captures more of a part of the releases than that part's optimum.
+
+    Dense releases are first dealt into thinner schedules, which are cheap enough to solve over
+    long stretches. A sample from the middle shows how many of those bound best.
+    """
+    size = len(releases)
+    longest = min(size, 10_000)
+    search = new_search(longest, _MAX_LABELS // 8, _MAX_WORDS // 8)
+
+    def bound(dealt: Array, hands: int, share: int) -> int:
+        return sum(
+            _bound_by_stretches(world, dealt[hand::hands].copy(), search, share, longest)
+            for hand in range(hands)
+        )
+
+    sample = releases[size // 2 :][: min(size // 40, 2_000)]
+    if len(sample) < 100:
+        return bound(releases, 1, budget // size)
+    share = budget // (size + len(_HANDS) * len(sample))
+    return bound(releases, min(_HANDS, key=lambda hands: bound(sample, hands, share)), share)
+
+
+def _bound_by_stretches(
+    world: World, releases: Array, search: labels.Search, share: int, longest: int
+) -> int:
+    """Longer stretches bound better and cost more, so their length follows each release's share."""
+    bound, start, length, credit = 0, 0, 8, 0
+    while start < len(releases):
+        part = releases[start : start + length]
+        start, credit = start + len(part), credit + share * len(part)
+        if credit <= 0 or not labels.start_search(world, part, search, _EVERY, 0):
+            bound += int(part["count"].sum())
+            continue
+        work, most = _run(world, part, search, credit + 4 * share * len(part))
+        bound, credit, change = bound + most, credit - work, length // 8 + 1
+        length = min(length + change, longest) if work < share * len(part) else length - change
+        length = max(length, 4)
+    return bound
+
+
+def new_search(releases: int, room: int, words: int) -> labels.Search:
+    """Memory for a search of up to `releases` releases, `room` labels and `words` of bit sets."""
+    return labels.Search(
+        np.zeros(1, labels.PROGRESS),
+        np.empty(releases + 1, labels.SLOT),
+        np.empty(room, labels.LABEL),
+        np.empty(room, heap.ENTRY),
+        np.empty(words, np.int64),
+    )
+
+
+def _run(
+    world: World, releases: Array, search: labels.Search, allowance: int, patience: int = _EVERY
+) -> tuple[int, int]:
+    """Search within an allowance; return the work done and an upper bound on the optimum.
+
+    After `patience` work, it gives up if it is advancing far too slowly to finish.
+    """
+    progress, status = search.progress[0], labels.PAUSED
+    crowded = 3 * min(len(search.labels), len(search.closed) // int(progress["words"])) // 4
+    while status == labels.PAUSED and (work := int(progress["work"])) < allowance:
+        if work > patience:
+            reached = int(search.labels["last"][progress["best"]]) / len(releases)
+            if work > 2 * reached * allowance:
+                break
+        if progress["labels"] > crowded:
+            compaction.compact(search, np.empty(progress["labels"], np.int32))
+            if progress["labels"] > 3 * crowded // 4:  # too little was freed to try again
+                crowded = _EVERY
+        status = labels.run_search(world, releases, search, min(work + _SLICE, allowance), crowded)
+    least_loss = min(progress["cutoff"], progress["floor"])
+    if progress["queued"]:
+        least_loss = min(least_loss, search.queue["loss"][0])
+    return int(progress["work"]), int(progress["total"] - least_loss)
+
+
+def _guard_busiest_gate(scenario: Scenario, releases: Array) -> Plan:
+    """Stand where most intruders are headed: a fair route for a flood too big to search."""
+    gates = scenario.world.entrances["gate"][releases["leaf"]]
+    gate = int(np.bincount(gates, releases["count"]).argmax())
+    depth, end = scenario.tree.depth(gate), releases["time"][-1] + scenario.lifetime
+    return Plan([(max(end, depth), depth, scenario.tree.leaves(gate)[0])])

@@ -1,0 +1,60 @@
+"""What this package offers the packages above, beyond its public names.
+
+Users get no promise of these. import-linter lets the upper layers in by no other way.
+"""
+
+from tree_defense_gym.envs.adversary import AdversaryEnv
+from tree_defense_gym.envs.arguments import TaskArguments, spelt_out
+from tree_defense_gym.envs.defender import TreeDefenseEnv
+from tree_defense_gym.envs.presets import PRESETS
+from tree_defense_gym.envs.vector import TreeDefenseVectorEnv
+from tree_defense_gym.episode import Episode, checked_action
+from tree_defense_gym.errors import InputWarning, fraction, real, unknown, whole
+from tree_defense_gym.files.config import read_config_file
+from tree_defense_gym.files.schedules import ROLES
+from tree_defense_gym.files.store import (
+    PathLike,
+    check_format,
+    check_writable,
+    contents,
+    file_errors,
+    is_draft,
+    read_document,
+    refuse_overwrite,
+    to_json,
+    without_numpy,
+    write_atomically,
+    write_document,
+)
+from tree_defense_gym.files.table import to_csv
+from tree_defense_gym.maps import AUTOMATIC_DEPTH
+from tree_defense_gym.optimum.ratio import score
+from tree_defense_gym.optimum.solver import DEFAULT_BUDGET, new_search
+from tree_defense_gym.paper.bounds import Bound, paper_bounds, show, strongest_limit
+from tree_defense_gym.paper.sweep_safety import sweep_safe_speed
+from tree_defense_gym.policies.interface import (
+    PolicyError,
+    is_stochastic,
+    nested_policies,
+    policy_lock,
+    start_policy,
+)
+from tree_defense_gym.policies.play import begin, checked_rollout, decide, play
+from tree_defense_gym.policies.view import (
+    MODES,
+    checked_rows,
+    observation_of_size,
+    observation_size,
+)
+from tree_defense_gym.scenario import ARGUMENTS
+from tree_defense_gym.schedule import as_schedule, from_records, to_records
+from tree_defense_gym.support.interrupts import (
+    Interrupted,
+    held_interrupts,
+    interrupt_thread,
+    is_interrupt,
+    plain_interrupts,
+)
+from tree_defense_gym.support.size_limits import MAX_COUNT, MAX_DEPTH, MAX_SEED, MAX_TIME
+from tree_defense_gym.support.writable_arrays import OwnsArrays
+from tree_defense_gym.tree import Tree
