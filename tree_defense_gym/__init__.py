@@ -3,11 +3,11 @@
 from tree_defense_gym.envs.presets import register_environments
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.kernels.records import DOWN, UP, WAIT
-from tree_defense_gym.optimum.plan import Plan
+from tree_defense_gym.optimum.plan import Plan, TeamPlan
 from tree_defense_gym.optimum.ratio import ratio
 from tree_defense_gym.optimum.solver import Optimum, solve_offline
 from tree_defense_gym.policies.check import check_policy
-from tree_defense_gym.policies.interface import Policy, make_policy
+from tree_defense_gym.policies.interface import Policy, TeamPolicy, make_policy
 from tree_defense_gym.policies.play import Rollout, rollout
 from tree_defense_gym.policies.view import Intruder, View
 from tree_defense_gym.scenario import Scenario
@@ -26,6 +26,8 @@ __all__ = [
     "Rollout",
     "Scenario",
     "Schedule",
+    "TeamPlan",
+    "TeamPolicy",
     "View",
     "check_policy",
     "make_policy",

@@ -29,7 +29,8 @@ from tree_defense_gym.kernels.jit import cache_is_cold, chosen_by, inline, kerne
 from tree_defense_gym.kernels.labels import solve_rows
 from tree_defense_gym.kernels.observation import Mode, observe
 from tree_defense_gym.kernels.records import RELEASE, STATE, TIE, Array, Record, World, record
-from tree_defense_gym.policies.compiled import CompiledPolicy, plays_compiled
+from tree_defense_gym.kernels.team import step_team
+from tree_defense_gym.policies.compiled import CompiledPolicy, CompiledTeamPolicy, plays_compiled
 
 __all__ = [
     "RELEASE",
@@ -37,6 +38,7 @@ __all__ = [
     "TIE",
     "Array",
     "CompiledPolicy",
+    "CompiledTeamPolicy",
     "Mode",
     "Record",
     "World",
@@ -63,6 +65,7 @@ __all__ = [
     "record",
     "solve_rows",
     "step",
+    "step_team",
     "swap_releases",
     "time_left",
     "time_to_meet",

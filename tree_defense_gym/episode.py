@@ -29,6 +29,18 @@ def checked_action(action: Any, branching: int) -> int:
     return number
 
 
+def with_release(rows: Array, first_pending: int, time: float, leaf: int, count: int) -> Array:
+    """A row of releases, or one for each defender, with one more among those still to come."""
+    size, times = rows.shape[-1], np.atleast_2d(rows["time"])[0]
+    place = first_pending + int(times[first_pending:].searchsorted(time, "right"))
+    longer = np.zeros((*rows.shape[:-1], size + 1), RELEASE)
+    longer[..., :place], longer[..., place + 1 :] = rows[..., :place], rows[..., place:]
+    new = longer[..., place]
+    new["time"], new["leaf"], new["count"] = time, leaf, count
+    new["captured_at"], new["index"] = np.nan, size
+    return longer
+
+
 class Episode(OwnsArrays):
     """An episode's state and releases, with its status as plain attributes."""
 
@@ -56,6 +68,14 @@ class Episode(OwnsArrays):
             self.over,
         ) = single.advance(self.scenario.world, self.states, self.releases, action, mode, out)
 
+    def places(self) -> list[tuple[int, float]]:
+        """The defender's vertex and depth, in a list as for a team."""
+        return [(self.vertex, self.depth)]
+
+    def views(self) -> list[View]:
+        """`view`, in a list as for a team."""
+        return [self.view()]
+
     def view(self) -> View:
         """What a policy may see now."""
         live = self.releases[self._first_live : self._first_pending].tobytes()
@@ -65,20 +85,17 @@ class Episode(OwnsArrays):
 
     def add(self, time: float, leaf: int, count: int) -> None:
         """Schedule one more release, later than now."""
-        size = len(self.releases)
-        releases = np.zeros(size + 1, RELEASE)
-        place = self._first_pending
-        place += int(self.releases["time"][place:].searchsorted(time, "right"))
-        releases[:place], releases[place + 1 :] = self.releases[:place], self.releases[place:]
-        new = releases[place]
-        new["time"], new["leaf"], new["count"] = time, leaf, count
-        new["captured_at"], new["index"] = np.nan, size
-        self.releases, self.states["size"], self.over = releases, size + 1, False
+        self.releases = with_release(self.releases, self._first_pending, time, leaf, count)
+        self.states["size"], self.over = len(self.releases), False
 
     def records(self) -> Array:
         """A copy of all the releases in the order given, each with its `captured_at` so far."""
         releases = self.releases[: self.states["size"][0]]
         return releases.take(releases["index"].argsort())
+
+    def captors(self) -> Array:
+        """0 for each of those releases that is captured, and -1 for the others."""
+        return np.where(np.isnan(self.records()["captured_at"]), -1, 0)
 
     def schedule(self) -> Schedule:
         """The whole schedule, including what is still to come."""

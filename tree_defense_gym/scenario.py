@@ -11,6 +11,8 @@ import numpy as np
 
 from tree_defense_gym.errors import InputError, fraction, unknown, whole
 from tree_defense_gym.kernels.records import World
+from tree_defense_gym.starts import Starts, checked_starts
+from tree_defense_gym.support.printable_names import some
 from tree_defense_gym.support.size_limits import (
     MAX_BRANCHING,
     MAX_DEPTH,
@@ -20,7 +22,7 @@ from tree_defense_gym.support.size_limits import (
 from tree_defense_gym.tree import Tree, full_tree, uneven_tree
 
 Exact = float | Fraction | str
-ARGUMENTS = ("depth", "branching", "perimeter_depth", "speed", "dt")
+ARGUMENTS = ("depth", "branching", "perimeter_depth", "speed", "dt", "defenders", "starts")
 
 
 def steps_per_unit(dt: Exact) -> int:
@@ -43,6 +45,8 @@ class Scenario:
         perimeter_depth: Edges from the root to the perimeter (ρ).
         speed: The intruders' speed (v), between 0 and 1. The defender's is 1.
         dt: Time between the defender's decisions, 1/k for a whole k.
+        defenders: How many defend together, up to 64. One, unless `starts` lists more.
+        starts: The vertex at which each defender starts; the root by default.
 
     The tree is built when first needed, so the bounds of a huge scenario cost nothing.
     On a map, `depth`, `branching` and `perimeter_depth` are the largest that occur.
@@ -55,6 +59,8 @@ class Scenario:
     steps_per_unit: int
     is_full: bool
     """Whether this is one of the paper's trees, to which its bounds apply."""
+    starts: tuple[int, ...] = (0,)
+    """The number of the vertex at which each defender starts."""
     notes: tuple[str, ...] = ()
     """What `from_graph` changed or left out: rounding, dropped edges, inner leaves."""
 
@@ -65,6 +71,9 @@ class Scenario:
         perimeter_depth: int = 1,
         speed: Exact = "1/4",
         dt: Exact = 1,
+        *,
+        defenders: int | None = None,
+        starts: Starts = None,
     ) -> None:
         depth = whole("depth", depth, 2, MAX_DEPTH)
         perimeter_depth = whole("perimeter_depth", perimeter_depth, 1, MAX_DEPTH)
@@ -81,6 +90,7 @@ class Scenario:
             steps_per_unit=steps_per_unit(dt),
             is_full=True,
         )
+        vars(self)["starts"] = checked_starts(defenders, starts, lambda: self.tree, by_name=False)
 
     @classmethod
     def from_graph(
@@ -96,12 +106,14 @@ class Scenario:
         length: str | None = None,
         spanning_tree: bool = False,
         connected_only: bool = False,
+        defenders: int | None = None,
+        starts: Starts = None,
     ) -> "Scenario":
         """The scenario on a networkx graph. Its `notes` say what was rounded or left out.
 
         Args:
             graph: Any networkx graph. Directions are ignored. Edges may have a length.
-            root: Where the defender starts. If it is left out, the error suggests some.
+            root: The centre of the perimeter. If it is left out, the error suggests some.
             perimeter_depth: The perimeter's distance from the root in units, 1 by default;
                 or a list of its vertices.
             perimeter_length: That distance in the graph's own length, such as metres, instead.
@@ -111,6 +123,8 @@ class Scenario:
             length: The edge attribute that holds the length, or `"none"` for lengths of 1.
             spanning_tree: Keep only the shortest ways from the root, rather than refuse cycles.
             connected_only: Leave out what the root cannot reach, rather than refuse it.
+            defenders: How many defend together. One, unless `starts` lists more.
+            starts: The name of the vertex at which each defender starts; the root by default.
         """
         from tree_defense_gym.maps.build import MapOptions, tree_from_graph
 
@@ -125,7 +139,8 @@ class Scenario:
             connected_only=connected_only,
         )
         tree, notes = tree_from_graph(graph, options)
-        return cls._on_tree(tree, speed, options.steps_per_unit, notes)
+        scenario = cls._on_tree(tree, speed, options.steps_per_unit, notes)
+        return scenario._starting(checked_starts(defenders, starts, lambda: tree, by_name=True))
 
     @classmethod
     def load(
@@ -189,6 +204,47 @@ class Scenario:
         )
         return scenario
 
+    def with_team(self, defenders: int | None = None, starts: Starts = None) -> "Scenario":
+        """The same site with other defenders. `starts` are vertex numbers, on a map too."""
+        return self._starting(checked_starts(defenders, starts, lambda: self.tree, by_name=False))
+
+    def alone(self, defender: int, gates: Iterable[int] | None = None) -> "Scenario":
+        """One defender's own scenario, from its start. Not part of the public interface.
+
+        With `gates`, only their entrances are left, numbered afresh from the left. The vertices
+        keep their numbers, and so the actions mean the same.
+        """
+        if gates is None or (kept := set(gates)) == set(self.tree.gates):
+            return self._alone[defender]
+        vertices = self.tree.vertices
+        tree = uneven_tree(
+            vertices["parent"].tolist(),
+            vertices["steps"].tolist(),
+            sorted(kept),
+            self.steps_per_unit,
+            self.tree.labels or [str(vertex) for vertex in range(len(vertices))],
+        )
+        zone = self._on_tree(tree, self.speed, self.steps_per_unit, ())
+        return zone._starting((self.starts[defender],))
+
+    @cached_property
+    def _alone(self) -> list["Scenario"]:
+        if self.defenders == 1:
+            return [self]
+        self.tree  # noqa: B018 (built now, so that they all share it)
+        return [self._starting((start,)) for start in self.starts]
+
+    def _starting(self, starts: tuple[int, ...]) -> "Scenario":
+        scenario = Scenario.__new__(type(self))
+        kept = {name: part for name, part in vars(self).items() if name not in ("world", "_alone")}
+        vars(scenario).update(kept, starts=starts)
+        return scenario
+
+    @property
+    def defenders(self) -> int:
+        """How many defend together."""
+        return len(self.starts)
+
     @property
     def dt(self) -> float:
         """Time between decisions."""
@@ -237,19 +293,27 @@ class Scenario:
             float(self.depth),
             float(self.perimeter_depth),
             float(entrances["lifetime"].max()),
+            self.starts[0] if self.defenders == 1 else -1,
         )
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as JSON data, which `from_dict` reads."""
-        timing = {"speed": str(self.speed), "dt": str(Fraction(1, self.steps_per_unit))}
+        settings: dict[str, Any] = {
+            "speed": str(self.speed),
+            "dt": str(Fraction(1, self.steps_per_unit)),
+        }
+        if self.defenders > 1:
+            settings["defenders"] = self.defenders
+        if any(self.starts):
+            settings["starts"] = [*self.starts]
         tree = vars(self).get("_tree")
         if tree is None or tree.labels is None:
             shape = ("depth", "branching", "perimeter_depth")
-            return {name: getattr(self, name) for name in shape} | timing
+            return {name: getattr(self, name) for name in shape} | settings
         parents, steps = tree.vertices["parent"].tolist(), tree.vertices["steps"].tolist()
         gates, labels = [*tree.gates], [*tree.labels]
         drawn = {"parents": parents, "steps": steps, "gates": gates, "labels": labels}
-        return {"map": drawn | ({"aliases": {**tree.aliases}} if tree.aliases else {}), **timing}
+        return {"map": drawn | ({"aliases": {**tree.aliases}} if tree.aliases else {}), **settings}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
@@ -267,7 +331,8 @@ class Scenario:
             )
         per_unit = steps_per_unit(data["dt"])
         tree = uneven_tree(steps_per_unit=per_unit, **data["map"])
-        return cls._on_tree(tree, data["speed"], per_unit, ())
+        scenario = cls._on_tree(tree, data["speed"], per_unit, ())
+        return scenario.with_team(data.get("defenders"), data.get("starts"))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Scenario.from_dict, (self.to_dict(),), {"notes": self.notes}
@@ -284,7 +349,8 @@ class Scenario:
         return self is other or (isinstance(other, Scenario) and self.to_dict() == other.to_dict())
 
     def __hash__(self) -> int:
-        return hash((self.depth, self.branching, self.perimeter_depth, self.speed, self.dt))
+        team = () if self.starts == (0,) else self.starts
+        return hash((self.depth, self.branching, self.perimeter_depth, self.speed, self.dt, *team))
 
     def __repr__(self) -> str:
         return f"<Scenario: {self}>"
@@ -294,7 +360,19 @@ class Scenario:
         if not self.is_full:
             shape = f"map of {len(self.tree.vertices)} vertices and {self.leaves} entrances"
         step = f", dt 1/{self.steps_per_unit}" if self.steps_per_unit > 1 else ""
-        return f"{shape}, perimeter depth {self.perimeter_depth:g}, speed {self.speed}{step}"
+        team = f", {self.defenders} defenders" if self.defenders > 1 else ""
+        if any(self.starts):
+            names = self.tree.labels or range(len(self.tree.vertices))
+            team += f", starting at {some([str(names[start]) for start in self.starts])}"
+        return f"{shape}, perimeter depth {self.perimeter_depth:g}, speed {self.speed}{step}{team}"
+
+
+def refuse_team(scenario: Scenario, what: str, instead: str) -> None:
+    """Raise if the scenario has a team, which `what` cannot take."""
+    if scenario.defenders > 1:
+        raise InputError(
+            f"{what} is for one defender, and this scenario has {scenario.defenders}; {instead}"
+        )
 
 
 def _checked_speed(speed: Exact) -> Fraction:

@@ -34,8 +34,10 @@ from tree_defense_gym.paper.bounds import Bound, paper_bounds, show, strongest_l
 from tree_defense_gym.paper.sweep_safety import sweep_safe_speed
 from tree_defense_gym.policies.interface import (
     PolicyError,
+    fitted,
     is_stochastic,
     nested_policies,
+    plays_team,
     policy_lock,
     start_policy,
 )
@@ -46,7 +48,7 @@ from tree_defense_gym.policies.view import (
     observation_of_size,
     observation_size,
 )
-from tree_defense_gym.scenario import ARGUMENTS
+from tree_defense_gym.scenario import ARGUMENTS, refuse_team
 from tree_defense_gym.schedule import as_schedule, from_records, to_records
 from tree_defense_gym.support.interrupts import (
     Interrupted,
@@ -55,6 +57,20 @@ from tree_defense_gym.support.interrupts import (
     is_interrupt,
     plain_interrupts,
 )
-from tree_defense_gym.support.size_limits import MAX_COUNT, MAX_DEPTH, MAX_SEED, MAX_TIME
+from tree_defense_gym.support.size_limits import (
+    MAX_COUNT,
+    MAX_DEFENDERS,
+    MAX_DEPTH,
+    MAX_SEED,
+    MAX_TIME,
+)
 from tree_defense_gym.support.writable_arrays import OwnsArrays
+from tree_defense_gym.team_episode import (
+    AnyEpisode,
+    TeamEpisode,
+    checked_actions,
+    new_team_arrays,
+    start_episode,
+    team_arrays,
+)
 from tree_defense_gym.tree import Tree

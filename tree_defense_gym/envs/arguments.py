@@ -8,6 +8,7 @@ from typing import Any, TypedDict, TypeVar, cast, get_args
 from tree_defense_gym.arrivals import ArrivalsLike
 from tree_defense_gym.errors import InputError, suggestion, unknown
 from tree_defense_gym.scenario import ARGUMENTS, Exact, Scenario
+from tree_defense_gym.starts import Starts
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 
@@ -29,6 +30,8 @@ class GameArguments(TypedDict, total=False):
     perimeter_depth: int | None
     speed: Exact | None
     dt: Exact | None
+    defenders: int | None
+    starts: Starts
     action_mask: bool
 
 

@@ -3,6 +3,8 @@
 Conditions that go either way at random are multiplied in, not branched on, which is faster.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tree_defense_gym.kernels.geometry import fork_depth, is_below, tie_distance
@@ -10,12 +12,44 @@ from tree_defense_gym.kernels.jit import inline
 from tree_defense_gym.kernels.records import DOWN, TIE, UP, WAIT, Array, Record, World
 
 
+class _Leaves(NamedTuple):
+    """The entrances below a vertex."""
+
+    first_leaf: int
+    end_leaf: int
+
+
+class Leg(NamedTuple):
+    """What the capture rule needs to know of a stretch of travel. `plan_leg` works it out."""
+
+    lower: _Leaves
+    end: _Leaves
+    start: float
+    start_depth: float
+    depth: float
+    duration: float
+    side: float
+    rate: float
+    touching: float
+    lost_within: float
+
+
 @inline
 def begin(world: World, state: Record, releases: Array, size: int, horizon: float) -> None:
     """Start an episode on the first `size` of `releases`, which are sorted by time."""
-    state.time = state.depth = 0.0
+    if world.start < 0:
+        raise ValueError("this plays one defender, and the scenario has a team")
+    begin_at(world, state, releases, size, horizon, world.start)
+
+
+@inline
+def begin_at(
+    world: World, state: Record, releases: Array, size: int, horizon: float, vertex: int
+) -> None:
+    """`begin`, with the defender at `vertex`."""
+    state.time, state.vertex, state.depth = 0.0, vertex, world.vertices[vertex].depth
     state.steps = state.captured = state.lost = 0
-    state.vertex = state.above = state.first_live = state.first_pending = state.ended = 0
+    state.above = state.first_live = state.first_pending = state.ended = 0
     state.size = size
     state.horizon = horizon
     _admit(world, state, releases, state.vertex, 0.0)
@@ -24,11 +58,17 @@ def begin(world: World, state: Record, releases: Array, size: int, horizon: floa
 @inline
 def step(world: World, state: Record, releases: Array, action: int) -> None:
     """Play one decision step."""
+    edge, heading, time, depth = stride(world, state, action)
+    travel(world, state, releases, edge, heading, time, depth, TIE)
+
+
+@inline
+def stride(world: World, state: Record, action: int) -> tuple[int, float, float, float]:
+    """`move` and count the step; also return the time and the depth at which it will end."""
     edge, heading = move(world, state, action)
     state.steps += 1
-    time = state.steps / world.steps_per_unit
     depth = world.vertices[state.vertex].depth - state.above / world.steps_per_unit
-    travel(world, state, releases, edge, heading, time, depth, TIE)
+    return edge, heading, state.steps / world.steps_per_unit, depth
 
 
 @inline
@@ -59,41 +99,77 @@ def travel(
     depth: float,
     lost_within: float,
 ) -> None:
-    """The capture rule: settle all that happens until the defender is at `depth` at `time`.
-
-    It moves at velocity `heading` on the edge above `edge`, and ends on or above
-    `state.vertex`. An intruder from below that edge can be met anywhere on it. Any other
-    can only be met at the junction on top, at the instant that the defender gets there.
-    One that is not met, and is at the perimeter by `time + lost_within`, is lost.
-    """
-    _admit(world, state, releases, state.vertex, time)
-    lower, end = world.vertices[edge], world.vertices[state.vertex]
-    start, start_depth, duration = state.time, state.depth, time - state.time
-    # Ties are judged by the gap between the two, never by the time at which it closes: in a chase
-    # at nearly equal speeds, the least rounding moves that time a long way.
-    closing = heading + world.speed
-    side, rate, touching = 1.0 - 2.0 * (closing < 0.0), abs(closing), tie_distance(world, heading)
-    for i in range(state.first_live, state.first_pending):
+    """Settle all that happens until the defender is at `depth` at `time`. See `plan_leg`."""
+    leg = plan_leg(world, state, releases, edge, heading, time, depth, lost_within)
+    for i in range(np.uint64(state.first_live), np.uint64(state.first_pending)):
         release = releases[i]
-        entrance = world.entrances[release.leaf]
-        enters = release.time - start
-        leaves = enters + entrance.lifetime
-        gap = side * ((entrance.depth - start_depth) + world.speed * enters)
-        on_edge, ends_on_path = is_below(lower, release.leaf), is_below(end, release.leaf)
-        # From `first` to `last` the intruder is live and the defender is on its path.
-        first, last = max(enters, (not on_edge) * duration), min(leaves, duration)
-        shares_path = (on_edge | ends_on_path) & (first <= last + 2.0 * TIE)
-        captured = shares_path & (gap >= rate * first - touching) & (gap <= rate * last + touching)
-        # On the defender's path the fork is where it stands; any other fork is above it already.
-        release.fork = min(release.fork + ends_on_path * world.depth, depth)
-        if captured | (leaves <= duration + lost_within):
-            state.captured += captured * release.count
-            state.lost += (not captured) * release.count
-            meets = min(last + TIE, max(first - TIE, gap * (1.0 / rate)))
-            release.captured_at = start + meets if captured else np.nan
+        captured, when, expires = encounter(world, leg, release)
+        if captured | expires:
+            taken = captured * release.count
+            state.captured += taken
+            state.lost += release.count - taken
+            release.captured_at = when if captured else np.nan
             swap_releases(release, releases[state.first_live])
             state.first_live += 1
+
+
+@inline
+def plan_leg(
+    world: World,
+    state: Record,
+    releases: Array,
+    edge: int,
+    heading: float,
+    time: float,
+    depth: float,
+    lost_within: float,
+) -> Leg:
+    """Put the defender at `depth` at `time`, admit the releases until then, and describe its way.
+
+    It moves at velocity `heading` on the edge above `edge`, and ends on or above `state.vertex`.
+    An intruder that it does not meet, and is at the perimeter by `time + lost_within`, is lost.
+    """
+    _admit(world, state, releases, state.vertex, time)
+    start, start_depth, closing = state.time, state.depth, heading + world.speed
     state.time, state.depth = time, depth
+    lower, end = world.vertices[edge], world.vertices[state.vertex]
+    return Leg(
+        _Leaves(lower.first_leaf, lower.end_leaf),
+        _Leaves(end.first_leaf, end.end_leaf),
+        start,
+        start_depth,
+        depth,
+        time - start,
+        1.0 - 2.0 * (closing < 0.0),
+        abs(closing),
+        tie_distance(world, heading),
+        lost_within,
+    )
+
+
+@inline
+def encounter(world: World, leg: Leg, release: Record) -> tuple[bool, float, bool]:
+    """The capture rule: whether a leg meets a live release, when, and whether its time is up.
+
+    An intruder from below the leg's edge can be met anywhere on it. Any other can only be met at
+    the junction on top, at the instant that the defender gets there. Also updates the fork.
+    """
+    lower, end, start, start_depth, depth, duration, side, rate, touching, lost_within = leg
+    entrance = world.entrances[release.leaf]
+    enters = release.time - start
+    leaves = enters + entrance.lifetime
+    # Ties are judged by the gap between the two, never by the time at which it closes: in a chase
+    # at nearly equal speeds, the least rounding moves that time a long way.
+    gap = side * ((entrance.depth - start_depth) + world.speed * enters)
+    on_edge, ends_on_path = is_below(lower, release.leaf), is_below(end, release.leaf)
+    # From `first` to `last` the intruder is live and the defender is on its path.
+    first, last = max(enters, (not on_edge) * duration), min(leaves, duration)
+    shares_path = (on_edge | ends_on_path) & (first <= last + 2.0 * TIE)
+    captured = shares_path & (gap >= rate * first - touching) & (gap <= rate * last + touching)
+    # On the defender's path the fork is where it stands; any other fork is above it already.
+    release.fork = min(release.fork + ends_on_path * world.depth, depth)
+    meets = min(last + TIE, max(first - TIE, gap * (1.0 / rate)))
+    return captured, start + meets, leaves <= duration + lost_within
 
 
 @inline

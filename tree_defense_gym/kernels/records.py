@@ -75,3 +75,5 @@ class World(NamedTuple):
     depth: float
     perimeter_depth: float
     lifetime: float
+    start: int = 0
+    """The defender's first vertex; -1 for a team, so that one defender's code cannot begin."""

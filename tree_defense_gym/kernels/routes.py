@@ -15,7 +15,7 @@ def trace(world: World, waypoints: Array, legs: Array) -> int:
     Returns the number of legs needed, or -1 - i if waypoint i cannot be reached in time.
     """
     vertices = world.vertices
-    vertex, depth, time, count = 0, 0.0, 0.0, 0
+    vertex, depth, time, count = world.start, vertices[world.start].depth, 0.0, 0
     for i in range(len(waypoints)):
         goal, walked = waypoints[i], 0.0  # summed apart from `time`, which may be large
         while True:

@@ -9,7 +9,7 @@ import numpy as np
 from tree_defense_gym.errors import InputError, real, whole
 from tree_defense_gym.kernels import routes
 from tree_defense_gym.kernels.records import LEG, Array
-from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.scenario import Scenario, refuse_team
 from tree_defense_gym.support.size_limits import MAX_VERTICES
 from tree_defense_gym.support.writable_arrays import OwnsArrays
 
@@ -21,6 +21,9 @@ class Place(NamedTuple):
     depth: float
 
 
+_ROOT = Place(0, 0.0)
+
+
 class Waypoint(NamedTuple):
     """Be at distance `depth` from the root, on the way to `leaf`, by `time`."""
 
@@ -30,10 +33,10 @@ class Waypoint(NamedTuple):
 
 
 class Route:
-    """A defender's motion from the root at time 0, as legs that each stay on one edge."""
+    """A defender's motion from `start` at time 0, as legs that each stay on one edge."""
 
-    def __init__(self, legs: Array) -> None:
-        self.legs = legs
+    def __init__(self, legs: Array, start: Place = _ROOT) -> None:
+        self.legs, self.start = legs, start
 
     @property
     def duration(self) -> float:
@@ -43,7 +46,7 @@ class Route:
     def at(self, time: float) -> Place:
         """Where the defender is at `time`."""
         if time <= 0 or not len(self.legs):
-            return Place(0, 0.0)
+            return self.start
         index = min(int(np.searchsorted(self.legs["time"], time)), len(self.legs) - 1)
         leg = self.legs[index]
         depth, left = float(leg["depth"]), float(leg["time"]) - time
@@ -65,6 +68,7 @@ class Plan(OwnsArrays):
 
     def route(self, scenario: Scenario) -> Route:
         """The motion on a scenario's tree. Refuses a plan that no defender could follow."""
+        refuse_team(scenario, "a Plan", "give a TeamPlan, with a plan for each")
         world, waypoints = scenario.world, self._waypoints
         leaves, depths = waypoints["leaf"], waypoints["depth"]
         on_tree = (leaves >= 0) & (leaves < len(world.entrances)) & np.isfinite(waypoints["time"])
@@ -76,7 +80,7 @@ class Plan(OwnsArrays):
             raise InputError(f"the defender cannot reach waypoint {-1 - size} of the plan in time")
         legs = np.empty(size, LEG)
         routes.trace(world, waypoints, legs)
-        return Route(legs)
+        return Route(legs, _start_of(scenario))
 
     def __len__(self) -> int:
         return len(self._waypoints)
@@ -88,9 +92,36 @@ class Plan(OwnsArrays):
         return f"<Plan of {len(self)} waypoints>"
 
 
+class TeamPlan:
+    """A `Plan` for each defender of a team, in order. `rollout` replays it."""
+
+    def __init__(self, plans: Iterable[Plan | Iterable[tuple[float, float, int]]]) -> None:
+        self.plans = tuple(plan if isinstance(plan, Plan) else Plan(plan) for plan in plans)
+
+    def __repr__(self) -> str:
+        return f"<TeamPlan of {sum(map(len, self.plans))} waypoints for {len(self.plans)}>"
+
+
+def routes_of_plan(scenario: Scenario, plan: Plan | TeamPlan) -> list[Route]:
+    """Each defender's motion. Refuses a plan for another number of defenders."""
+    if isinstance(plan, Plan):
+        return [plan.route(scenario)]
+    if (count := len(plan.plans)) != scenario.defenders:
+        raise InputError(f"this plan is for {count} defenders, not for {scenario.defenders}")
+    return [own.route(scenario.alone(m)) for m, own in enumerate(plan.plans)]
+
+
+def routes_of_steps(scenario: Scenario, places: list[list[tuple[int, float]]]) -> list[Route]:
+    """Each defender's route, from where all of them were after each decision step."""
+    return [
+        route_of_steps(scenario.alone(m), [now[m] for now in places])
+        for m in range(scenario.defenders)
+    ]
+
+
 def route_of_steps(scenario: Scenario, places: Iterable[tuple[int, float]]) -> Route:
     """The route of a defender that was at `places` after each decision step."""
-    vertices, depths = np.array([(0, 0.0), *places]).T
+    vertices, depths = np.array([start := _start_of(scenario), *places]).T
     legs = np.zeros(len(depths) - 1, LEG)
     legs["time"] = np.arange(1, len(depths)) / scenario.steps_per_unit
     legs["depth"], legs["vertex"], legs["heading"] = (
@@ -99,7 +130,11 @@ def route_of_steps(scenario: Scenario, places: Iterable[tuple[int, float]]) -> R
         np.sign(np.diff(depths)),
     )
     legs["edge"] = np.where(legs["heading"] < 0, vertices[:-1], vertices[1:])
-    return Route(legs)
+    return Route(legs, start)
+
+
+def _start_of(scenario: Scenario) -> Place:
+    return Place(scenario.starts[0], scenario.tree.depth(scenario.starts[0]))
 
 
 def _as_records(waypoints: Any) -> Array:

@@ -54,6 +54,8 @@ def solve_offline(scenario: Scenario, schedule: Schedule, *, budget: int | None 
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"solve_offline takes a Scenario and then a schedule, not {scenario!r}")
+    if scenario.starts != (0,):
+        raise InputError("the optimum is known only for one defender who starts at the root")
     releases = to_records(scenario, as_schedule(schedule))
     budget = default_budget(len(releases)) if budget is None else whole("budget", budget, 1, 2**60)
     best = _Bracket(scenario.world, releases)
@@ -62,11 +64,11 @@ def solve_offline(scenario: Scenario, schedule: Schedule, *, budget: int | None 
 
     # The figure reported is the simulator's, never the search's own.
     plan, upper_bound = best.plan, best.upper_bound
-    replayed = follow_plan(scenario, plan, releases.copy())
+    replayed = follow_plan(scenario, plan, releases)
     if replayed < upper_bound:
         upper_bound = min(upper_bound, _bound_by_parts(scenario.world, releases, kept_back))
         guard = _guard_busiest_gate(scenario, releases)
-        if (guarded := follow_plan(scenario, guard, releases.copy())) > replayed:
+        if (guarded := follow_plan(scenario, guard, releases)) > replayed:
             replayed, plan = guarded, guard
     return Optimum(replayed, max(replayed, upper_bound), plan)
 

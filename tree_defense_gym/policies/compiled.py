@@ -1,13 +1,15 @@
 """A policy whose decisions are made in compiled code, so that attacks can play it fast."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from tree_defense_gym.kernels import defenders
+from tree_defense_gym.kernels import defenders, team
 from tree_defense_gym.kernels.records import STATE, Array
 from tree_defense_gym.policies.view import View
 from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.team_episode import new_team_arrays, team_arrays
 
 
 class CompiledPolicy:
@@ -40,9 +42,39 @@ class CompiledPolicy:
 
     @property
     def plays_compiled(self) -> bool:
-        """Whether `play_rows` plays as `act` does; a subclass may have replaced `act` alone."""
-        owner = next(kind for kind in type(self).__mro__ if "act" in vars(kind))
-        return "memory" in vars(owner) and "act" not in vars(self)
+        """Whether `play_rows` plays as `act` and `act_team` do; a subclass may replace either."""
+        acts = {"act", "act_team"}
+        owner = next(kind for kind in type(self).__mro__ if acts & vars(kind).keys())
+        is_own = owner is CompiledTeamPolicy or "memory" in vars(owner)
+        return is_own and not acts & vars(self).keys()
+
+
+class CompiledTeamPolicy(CompiledPolicy):
+    """A compiled policy that plays a team too.
+
+    For a team, its `memory` has a field `actions`, with an int64 for each defender. The decision
+    gets a state and a row of releases for each defender, fills in `actions` and returns 0.
+    """
+
+    def act_team(self, views: Sequence[View]) -> Sequence[int]:
+        """The compiled decision for a view from each defender."""
+        scenario = views[0].scenario
+        if scenario.defenders == 1:
+            return [self.act(views[0])]
+        states, rows = team_arrays(views)
+        memory = self.memory(scenario, rows.shape[1])
+        defenders.decide_once(scenario.world, states, rows, memory)
+        return memory.actions.tolist()  # type: ignore[no-any-return]
+
+    def play_rows(self, scenario: Scenario, releases: Array, sizes: Array) -> Array:
+        """The number captured of each row's schedule, whose releases are settled in place."""
+        if scenario.defenders == 1:
+            return super().play_rows(scenario, releases, sizes)
+        room, starts = releases.shape[1], np.array(scenario.starts)
+        arrays, captured = new_team_arrays(scenario, room), np.zeros(len(sizes), np.int64)
+        memory = self.memory(scenario, room)
+        team.play_rows(scenario.world, starts, *arrays, releases, sizes, memory, captured)
+        return captured
 
 
 def plays_compiled(policy: object) -> bool:

@@ -3,7 +3,7 @@
 import inspect
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 from weakref import WeakValueDictionary
@@ -31,6 +31,20 @@ class Policy(Protocol):
 
     def act(self, view: View) -> int:
         """The next move: `WAIT`, `UP` toward the root, or `DOWN + k` toward child k."""
+
+
+@runtime_checkable
+class TeamPolicy(Protocol):
+    """What plays all the defenders of a team: any object with these two methods.
+
+    A `Policy` that has only `act` plays for a team too, by a copy in each zone.
+    """
+
+    def reset(self, scenario: Scenario) -> None:
+        """Forget the last episode. Called before each one."""
+
+    def act_team(self, views: Sequence[View]) -> Sequence[int]:
+        """An action for each defender, from a view for each."""
 
 
 class PolicyError(InputError):
@@ -76,6 +90,18 @@ def make_policy(policy: Any, /, **options: Any) -> Policy:
 def policy_names() -> list[str]:
     """The names registered in the entry-point group `tree_defense.policies`."""
     return sorted(_entry_points("policies"))
+
+
+def plays_team(policy: object) -> bool:
+    """Whether a policy decides for a whole team itself."""
+    return callable(getattr(policy, "act_team", None))
+
+
+def fitted(policy: Policy, scenario: Scenario) -> Policy:
+    """The policy itself, or `zones` of it if the scenario has a team and it plays one defender."""
+    if scenario.defenders == 1 or plays_team(policy):
+        return policy
+    return make_policy("zones", policy=policy)
 
 
 def is_stochastic(policy: Policy) -> bool:
@@ -130,7 +156,7 @@ def nested_policies(policy: Policy) -> list[Any]:
 
 
 def _is_policy(thing: object) -> bool:
-    return hasattr(thing, "act") and hasattr(thing, "reset")
+    return (hasattr(thing, "act") or plays_team(thing)) and hasattr(thing, "reset")
 
 
 @cache
@@ -157,10 +183,12 @@ def _build(
             f"cannot make {name}: {error}; its options are: {', '.join(known) or 'none'}"
         ) from None
     policy = factory(*args, **options)
-    if not isinstance(policy, Policy):
+    if not _is_policy(policy):
         raise _not_a_policy(policy)
-    return policy
+    return policy  # type: ignore[no-any-return]
 
 
 def _not_a_policy(thing: object) -> InputError:
-    return InputError(f"{thing!r} is not a policy: it needs reset(scenario) and act(view)")
+    return InputError(
+        f"{thing!r} is not a policy: it needs reset(scenario) and act(view), or act_team(views)"
+    )

@@ -12,22 +12,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tree_defense_gym.episode import Episode, checked_action
+from tree_defense_gym.episode import checked_action
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.kernels import routes
-from tree_defense_gym.kernels.records import STATE, Array
-from tree_defense_gym.optimum.plan import Plan, Route, route_of_steps
+from tree_defense_gym.kernels.records import STATE, TIE, Array
+from tree_defense_gym.optimum.plan import Plan, Route, TeamPlan, routes_of_plan, routes_of_steps
 from tree_defense_gym.policies.interface import (
     Policy,
     PolicyError,
+    fitted,
     make_policy,
     name_of,
     policy_lock,
     start_policy,
 )
 from tree_defense_gym.scenario import Scenario
-from tree_defense_gym.schedule import Schedule, as_schedule, from_records, to_records
+from tree_defense_gym.schedule import Schedule, as_schedule, to_records
 from tree_defense_gym.support.interrupts import is_interrupt
+from tree_defense_gym.team_episode import AnyEpisode, checked_actions, start_episode
 
 _RELEASES_SHOWN = 12
 
@@ -40,12 +42,21 @@ class Rollout:
     lost: int
     capture_times: NDArray[np.float64]
     """One per release, in the order given; NaN if it was lost."""
-    _trace: Callable[[], Route] = field(repr=False)
+    _trace: Callable[[], list[Route]] = field(repr=False)
+    captured_by: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    """Likewise the defender that captured each release, counted from 0; -1 if it was lost."""
 
     @cached_property
-    def route(self) -> Route:
-        """Where the defender went."""
+    def routes(self) -> list[Route]:
+        """Where each defender went."""
         return self._trace()
+
+    @property
+    def route(self) -> Route:
+        """Where the defender went, if there was only one."""
+        if len(self.routes) > 1:
+            raise InputError("a team has a route for each defender; use `routes`")
+        return self.routes[0]
 
 
 def rollout(
@@ -54,7 +65,8 @@ def rollout(
     """Play until every release is captured or lost.
 
     Args:
-        policy: Anything that `make_policy` takes, or a `Plan`, which moves in continuous time.
+        policy: Anything that `make_policy` takes, or a `Plan` or `TeamPlan`, which moves in
+            continuous time. One that has only `act` plays for a team by zones.
         seed: Seeds a stochastic policy.
 
     Threads that share a policy take turns. An exception that the policy raises passes through,
@@ -75,37 +87,46 @@ def checked_rollout(
     """`rollout`, but whatever the policy raises becomes a `PolicyError`."""
     schedule = as_schedule(schedule)
     releases = to_records(scenario, schedule)
-    trace: Callable[[], Route]
-    if isinstance(policy, Plan):
-        captured, trace = follow_plan(scenario, policy, releases), partial(policy.route, scenario)
-    else:
-        places: list[tuple[int, float]] = []
-        captured = play(scenario, make_policy(policy), releases, seed, places)
-        trace = partial(route_of_steps, scenario, places)
-    capture_times = np.empty(len(releases))
-    capture_times[releases["index"]] = releases["captured_at"]
-    return Rollout(captured, schedule.total - captured, capture_times, trace)
+    if isinstance(policy, Plan | TeamPlan):
+        followed = routes_of_plan(scenario, policy)
+        times, captors = _follow(scenario, followed, releases)
+        captured = _count_captured(releases, captors)
+        return Rollout(captured, schedule.total - captured, times, partial(list, followed), captors)
+    places: list[list[tuple[int, float]]] = []
+    episode = _play(scenario, make_policy(policy), releases, seed, places)
+    times, trace = (
+        episode.records()["captured_at"].copy(),
+        partial(routes_of_steps, scenario, places),
+    )
+    return Rollout(episode.captured, episode.lost, times, trace, episode.captors())
 
 
-def play(
+def play(scenario: Scenario, policy: Policy, releases: Array, seed: int | None = None) -> int:
+    """The number captured of sorted `releases`, which are settled in place, in some order."""
+    episode = _play(scenario, policy, releases, seed, None)
+    if scenario.defenders > 1:
+        releases[:] = episode.records()
+    return episode.captured
+
+
+def _play(
     scenario: Scenario,
     policy: Policy,
     releases: Array,
-    seed: int | None = None,
-    places: list[tuple[int, float]] | None = None,
-) -> int:
-    """The number captured of sorted `releases`, which are settled in place."""
-    episode = Episode.start(scenario, releases)
+    seed: int | None,
+    places: list[list[tuple[int, float]]] | None,
+) -> AnyEpisode:
+    episode, policy = start_episode(scenario, releases), fitted(policy, scenario)
     with policy_lock(policy):
         begin(policy, episode, seed)
         while not episode.over:
             episode.advance(decide(policy, episode))
             if places is not None:
-                places.append((episode.vertex, episode.depth))
-    return episode.captured
+                places.append(episode.places())
+    return episode
 
 
-def begin(policy: Policy, episode: Episode, seed: int | None = None) -> None:
+def begin(policy: Policy, episode: AnyEpisode, seed: int | None = None) -> None:
     """Ready a policy for an episode. It may refuse the scenario with an `InputError`."""
     try:
         start_policy(policy, episode.scenario, seed)
@@ -115,21 +136,23 @@ def begin(policy: Policy, episode: Episode, seed: int | None = None) -> None:
         raise _failure(policy, episode, f"{_raised(error)} while being reset") from error
 
 
-def decide(policy: Policy, episode: Episode) -> int:
-    """The policy's next action, checked."""
-    view, time, branching = episode.view(), episode.time, episode.scenario.branching
+def decide(policy: Any, episode: AnyEpisode) -> Any:
+    """A `fitted` policy's next move, checked, as the episode's `advance` takes it."""
+    views, time, scenario = episode.views(), episode.time, episode.scenario
+    alone = len(views) == 1 and hasattr(policy, "act")
     try:
-        action = policy.act(view)
+        move = policy.act(views[0]) if alone else policy.act_team(views)
     except (Exception, SystemExit) as error:
         raise _failure(policy, episode, f"{_raised(error)} at time {time:g}") from error
     try:
-        return checked_action(action, branching)
-    except InputError:
-        fault = (
-            f"returned {reprlib.repr(action)} at time {time:g}, but an action is an integer "
-            f"from 0 to {branching + 1} (0 wait, 1 toward the root, 2 + k toward child k)"
-        )
+        if alone:
+            return checked_action(move, scenario.branching)
+        actions = checked_actions(move, scenario)
+    except InputError as error:
+        rule = str(error).rpartition(", not ")[0]
+        fault = f"returned {reprlib.repr(move)} at time {time:g}, but {rule}"
         raise _failure(policy, episode, fault) from None
+    return actions if scenario.defenders > 1 else int(actions[0])
 
 
 def _raised(error: BaseException) -> str:
@@ -150,8 +173,8 @@ def _raised(error: BaseException) -> str:
     return f"raised {text} ({Path(frame.f_code.co_filename).name}, line {line})"
 
 
-def _failure(policy: Policy, episode: Episode, fault: str) -> PolicyError:
-    schedule = from_records(episode.releases)
+def _failure(policy: Policy, episode: AnyEpisode, fault: str) -> PolicyError:
+    schedule = episode.schedule()
     shown = ", ".join(str(tuple(release)) for release in islice(schedule, _RELEASES_SHOWN))
     if len(schedule) > _RELEASES_SHOWN:
         shown += f" and {len(schedule) - _RELEASES_SHOWN:,} more"
@@ -161,8 +184,22 @@ def _failure(policy: Policy, episode: Episode, fault: str) -> PolicyError:
     )
 
 
-def follow_plan(scenario: Scenario, plan: Plan, releases: Array) -> int:
-    """`play`, for a plan."""
-    states = np.zeros(1, STATE)
-    routes.follow(scenario.world, plan.route(scenario).legs, states, releases)
-    return int(states["captured"][0])
+def follow_plan(scenario: Scenario, plan: Plan | TeamPlan, releases: Array) -> int:
+    """The number of sorted `releases` that a plan captures."""
+    return _count_captured(releases, _follow(scenario, routes_of_plan(scenario, plan), releases)[1])
+
+
+def _count_captured(releases: Array, captors: Array) -> int:
+    return int(releases["count"] @ (captors[releases["index"]] >= 0))
+
+
+def _follow(scenario: Scenario, followed: list[Route], releases: Array) -> tuple[Array, Array]:
+    """When each release is captured and by whom, by its `index`. No route depends on another."""
+    times, captors = np.full(len(releases), np.nan), np.full(len(releases), -1)
+    for m, route in enumerate(followed):
+        own, met = releases.copy(), np.empty(len(releases))
+        routes.follow(scenario.alone(m).world, route.legs, np.zeros(1, STATE), own)
+        met[own["index"]] = own["captured_at"]
+        first = ~np.isnan(met) & ~(met >= times - TIE)
+        times[first], captors[first] = met[first], m
+    return times, captors

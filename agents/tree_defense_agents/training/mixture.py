@@ -20,7 +20,8 @@ from tree_defense_gym.toolkit import (
     whole,
 )
 
-KEYS = ("weight", *ARGUMENTS, "vertices", "scenario", "arrivals", "horizon")
+_SHAPE = [name for name in ARGUMENTS if name not in ("defenders", "starts")]
+KEYS = ("weight", *_SHAPE, "vertices", "scenario", "arrivals", "horizon")
 """What a part of a mixture may state. Any but `weight` may be a list to choose from."""
 
 Part = Mapping[str, Any]
@@ -178,5 +179,5 @@ def _checked_option(name: str, option: Any) -> Any:
         return real(name, option, 0, MAX_TIME)
     if name == "vertices":
         return whole(name, option, 2, 100_000)
-    deep_enough = {"depth": 1_000} if name == "perimeter_depth" else {}
+    deep_enough: dict[str, Any] = {"depth": 1_000} if name == "perimeter_depth" else {}
     return Scenario(**deep_enough, **{name: option}).to_dict()[name]
