@@ -39,7 +39,7 @@ speed: setup
 setup: .venv/.installed
 
 .venv/.installed: .venv/.installed-train
-	$(INSTALL) -e ".[train,cluster,dev]"
+	$(INSTALL) -e ".[train,cluster,pettingzoo,dev]"
 	touch $@
 
 .venv/.installed-train: pyproject.toml constraints.txt
