@@ -6,7 +6,7 @@ Users get no promise of these. import-linter lets the upper layers in by no othe
 from tree_defense_gym.envs.adversary import AdversaryEnv
 from tree_defense_gym.envs.arguments import TaskArguments, spelt_out
 from tree_defense_gym.envs.defender import TreeDefenseEnv
-from tree_defense_gym.envs.presets import PRESETS
+from tree_defense_gym.envs.presets import PRESETS, TEAM_ARRIVALS, TEAM_PRESETS
 from tree_defense_gym.envs.vector import TreeDefenseVectorEnv
 from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.errors import InputWarning, fraction, real, unknown, whole

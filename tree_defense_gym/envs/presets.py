@@ -23,6 +23,16 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 """Each defender id's scenario arguments. Arrivals and horizon are the defaults in all."""
 
+TEAM_PRESETS: dict[str, dict[str, Any]] = {
+    "TreeDefenseTeam-v0": _tree(3, 2, 2, "1/3") | {"defenders": 2},
+    "TreeDefenseTeamDeep-v0": _tree(4, 2, 3, "1/6") | {"defenders": 2},
+    "TreeDefenseTeamUneven-v0": _tree(3, 2, 2, "1/2") | {"defenders": 3},
+}
+"""Each team id's scenario arguments: two defenders for 4 gates, two for 8, and three for 4."""
+
+TEAM_ARRIVALS: dict[str, Any] = {"name": "poisson", "rate": 1.0}
+"""The arrivals of every team id, at twice one defender's rate."""
+
 
 def register_environments() -> None:
     """Register every id, once."""
