@@ -72,7 +72,7 @@ def test_the_defender_and_each_intruder_are_drawn_in_their_places():
 def test_labels_are_written_in_a_font_that_has_their_letters():
     def picture(name):
         scenario = Scenario.from_graph(nx.Graph([("hall", "gate"), ("gate", name)]), root="hall")
-        return Painter(scenario).paint(Scene(0, Place(0, 0), [], [], [], 0, 0)).tobytes()
+        return Painter(scenario).paint(Scene(0, [Place(0, 0)], [], [], [], 0, 0)).tobytes()
 
     # A font that lacks them draws one box for all. The last two are not in DejaVu Sans.
     letters = ["é", "Ł", "В", "д", "\U0001d49c", "\U0001d49e", "#0"]  # noqa: RUF001
@@ -93,7 +93,7 @@ def test_text_shows_the_present_only():
 def test_a_recording_moves_between_decisions():
     recording = Recording(Scenario(), SAP_BREAKER, rollout(Scenario(), "sap", SAP_BREAKER))
     scene = recording.at(2.5)
-    assert (scene.defender, scene.live) == ((1, 0.5), [(4, 2.625, 100, 0)])
+    assert (scene.defenders, scene.live) == ([(1, 0.5)], [(4, 2.625, 100, 0)])
     assert (recording.at(99).captured, recording.at(99).lost) == (102, 302)
 
 

@@ -11,7 +11,9 @@ _WHOLE_TREE = 40  # vertices; a larger tree shows only the ways to where somethi
 def as_text(scenario: Scenario, scene: Scene) -> str:
     """The score, then a line for each vertex."""
     tree, things = scenario.tree, defaultdict(list)
-    things[scene.defender.vertex].append(f"▲ defender at {scene.defender.depth:.2f}")
+    for m, (vertex, depth) in enumerate(scene.defenders):
+        number = f" {m}" if scenario.defenders > 1 else ""
+        things[vertex].append(f"▲ defender{number} at {depth:.2f}")
     for sign, groups in (
         ("● ", scene.live),
         ("◯ captured ", scene.captures),

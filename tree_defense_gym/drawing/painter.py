@@ -51,9 +51,8 @@ class Painter:
         radii = [self._radius * min(0.75 + 0.25 * math.log10(g.size), 1.5) for _, g in live]
         for (point, _), radius in zip(live, radii, strict=True):
             _symbol(draw, "intruder", point, radius)
-        _symbol(
-            draw, "defender", self._pixel(*self._layout.point(*scene.defender)), self._radius * 1.3
-        )
+        for place in scene.defenders:
+            _symbol(draw, "defender", self._pixel(*self._layout.point(*place)), self._radius * 1.3)
         for ((x, y), group), radius in zip(live, radii, strict=True):
             if group.size > 1:
                 _text(draw, (x + radius + 2, y), f"{group.size:,}", 13, "lm")

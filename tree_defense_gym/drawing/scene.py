@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tree_defense_gym.kernels.records import TIE, Array
-from tree_defense_gym.optimum.plan import Place, Route
+from tree_defense_gym.optimum.plan import Place
 from tree_defense_gym.policies.play import Rollout
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule, to_records
@@ -26,10 +26,10 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    """The defender, the live intruders, the latest captures and losses, and the score."""
+    """The defenders, the live intruders, the latest captures and losses, and the score."""
 
     time: float
-    defender: Place
+    defenders: list[Place]
     live: list[Group]
     captures: list[Group]
     losses: list[Group]
@@ -37,7 +37,7 @@ class Scene:
     lost: int
 
 
-def scene_at(scenario: Scenario, releases: Array, time: float, defender: Place) -> Scene:
+def scene_at(scenario: Scenario, releases: Array, time: float, defenders: list[Place]) -> Scene:
     """The scene at `time`, up to which the releases must have been played."""
     entrances = scenario.world.entrances[releases["leaf"]]
     caught = releases["captured_at"] <= time + TIE
@@ -53,7 +53,7 @@ def scene_at(scenario: Scenario, releases: Array, time: float, defender: Place) 
     live, recent = ~settled & (releases["time"] <= time + TIE), settled & (ages < AFTERGLOW)
     score = int(counts[caught].sum()), int(counts[settled & ~caught].sum())
     return Scene(
-        time, defender, groups(live), groups(recent & caught), groups(recent & ~caught), *score
+        time, defenders, groups(live), groups(recent & caught), groups(recent & ~caught), *score
     )
 
 
@@ -64,7 +64,7 @@ class Recording:
         self.scenario = scenario
         self.releases = to_records(scenario, schedule)
         self.releases["captured_at"] = played.capture_times[self.releases["index"]]
-        self.route: Route = played.route
+        self.routes = played.routes
 
     @property
     def duration(self) -> float:
@@ -76,4 +76,5 @@ class Recording:
 
     def at(self, time: float) -> Scene:
         """The scene at `time`."""
-        return scene_at(self.scenario, self.releases, time, self.route.at(time))
+        places = [route.at(time) for route in self.routes]
+        return scene_at(self.scenario, self.releases, time, places)

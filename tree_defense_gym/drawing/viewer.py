@@ -8,9 +8,9 @@ import numpy as np
 from tree_defense_gym.drawing.ansi import as_text
 from tree_defense_gym.drawing.painter import Painter
 from tree_defense_gym.drawing.scene import Scene, scene_at
-from tree_defense_gym.episode import Episode
 from tree_defense_gym.optimum.plan import Place
 from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.team_episode import AnyEpisode
 
 if TYPE_CHECKING:
     from tree_defense_gym.drawing.window import Window
@@ -23,7 +23,7 @@ class Viewer:
 
     def __init__(self, scenario: Scenario, mode: str, title: str = "") -> None:
         self._scenario, self._mode, self._title = scenario, mode, title
-        self._before = Place(0, 0.0)
+        self._before: list[tuple[int, float]] = []
 
     @cached_property
     def painter(self) -> Painter:
@@ -37,31 +37,32 @@ class Viewer:
 
         return Window(self.painter.size)
 
-    def started(self, episode: Episode) -> None:
+    def started(self, episode: AnyEpisode) -> None:
         """An episode has begun."""
-        self._before = Place(0, 0.0)
         if self._mode == "human":
+            self._before = episode.places()
             self.render(episode)
 
-    def stepped(self, episode: Episode) -> None:
-        """The defender has taken a step."""
-        before, self._before = self._before, Place(episode.vertex, episode.depth)
+    def stepped(self, episode: AnyEpisode) -> None:
+        """The defenders have taken a step."""
         if self._mode != "human":
             return
-        # Of two places on one edge, the lower names the edge.
-        edge, frames = (
-            max(before.vertex, episode.vertex),
-            max(round(_FRAMES_PER_UNIT * self._scenario.dt), 1),
-        )
+        before, self._before = self._before, episode.places()
+        frames = max(round(_FRAMES_PER_UNIT * self._scenario.dt), 1)
         for frame in reversed(range(frames)):
             back = frame / frames
-            place = Place(edge, episode.depth + back * (before.depth - episode.depth))
-            scene = self._scene(episode, episode.time - back * self._scenario.dt, place)
+            # Of two places on one edge, the lower names the edge.
+            places = [
+                Place(max(left, vertex), depth + back * (was - depth))
+                for (left, was), (vertex, depth) in zip(before, self._before, strict=True)
+            ]
+            time = episode.time - back * self._scenario.dt
+            scene = scene_at(self._scenario, episode.records(), time, places)
             self.window.show(self.painter.paint(scene, self._title))
 
-    def render(self, episode: Episode) -> Any:
+    def render(self, episode: AnyEpisode) -> Any:
         """The present as text or as an array of pixels; None once it is shown in the window."""
-        scene = self._scene(episode, episode.time, Place(episode.vertex, episode.depth))
+        scene = self._present(episode)
         if self._mode == "ansi":
             return as_text(self._scenario, scene)
         image = self.painter.paint(scene, self._title)
@@ -70,9 +71,9 @@ class Viewer:
         self.window.show(image)
         return None
 
-    def announce(self, episode: Episode, headline: str, *lines: str) -> None:
+    def announce(self, episode: AnyEpisode, headline: str, *lines: str) -> None:
         """Show a message in the window, over the present."""
-        scene = self._scene(episode, episode.time, Place(episode.vertex, episode.depth))
+        scene = self._present(episode)
         self.window.show(self.painter.with_notice(self.painter.paint(scene), headline, *lines))
 
     def close(self) -> None:
@@ -83,5 +84,6 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name.startswith("_")}
 
-    def _scene(self, episode: Episode, time: float, defender: Place) -> Scene:
-        return scene_at(self._scenario, episode.records(), time, defender)
+    def _present(self, episode: AnyEpisode) -> Scene:
+        places = [Place(*place) for place in episode.places()]
+        return scene_at(self._scenario, episode.records(), episode.time, places)
