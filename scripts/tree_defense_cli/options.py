@@ -1,14 +1,15 @@
 """Options that several commands share."""
 
+import copy
 import functools
 import inspect
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Option
 
@@ -57,7 +58,8 @@ def given(**values: Any) -> dict[str, Any]:
 
 def flags(names: Any) -> str:
     """Names as they are typed."""
-    return ", ".join(f"--{name.replace('_', '-')}" for name in names)
+    typed = ("start" if name == "starts" else name.replace("_", "-") for name in names)
+    return ", ".join(f"--{name}" for name in typed)
 
 
 def pairs(flag: str, example: str, values: Any) -> dict[str, str]:
@@ -106,9 +108,21 @@ class ScenarioFlags:
         str | None, _scenario("Intruders' speed, such as 0.25 or 1/11. Default 1/4.")
     ] = None
     dt: Annotated[str | None, _scenario("Time between decisions, 1/k. Default 1.")] = None
+    defenders: Annotated[
+        int | None, _scenario("How many defend together. Default 1, or one for each start.")
+    ] = None
+    starts: Annotated[
+        list[str] | None,
+        _scenario(
+            "Where a defender starts: a vertex's number, or on a map its name. "
+            "Repeatable, once for each defender. Default: the root.",
+            "--start",
+            "--start-at",
+        ),
+    ] = None
     map: Annotated[Path | None, _map("An edge list with source,target,length, or GraphML.")] = None
     root: Annotated[
-        str | None, _map("The vertex where the defender starts. Leave it out for suggestions.")
+        str | None, _map("The vertex at the centre of the site. Leave it out for suggestions.")
     ] = None
     unit: Annotated[
         str | None, _map("The length covered in one time unit, or auto. Default 1.")
@@ -158,6 +172,10 @@ class ScenarioFlags:
         """These flags over a config's or a run's settings, of which a preset leaves only dt."""
         if self.preset:
             settings = {name: value for name, value in settings.items() if name == "dt"}
+        if self.starts is not None:
+            settings = settings | {"defenders": None}
+        elif self.defenders not in (None, len(listed(settings.get("starts")))):
+            settings = settings | {"starts": None}  # they were for a team of another size
         return ScenarioFlags(**settings | given(**vars(self)))
 
     def columns(self, of_map: bool) -> dict[str, str]:
@@ -171,11 +189,13 @@ class ScenarioFlags:
             decimal=self.decimal, encoding=self.encoding, skip_incomplete=self.skip_incomplete
         )
 
-    def scenario(self) -> "Scenario":
-        """Build it, and pass on its notes."""
+    def scenario(self, stored: "Scenario | None" = None) -> "Scenario":
+        """Build it, and pass on its notes. `stored` is the site, unless the flags describe one."""
         from tree_defense_gym import Scenario
         from tree_defense_gym.toolkit import ARGUMENTS, PRESETS, ROLES, unknown
 
+        if stored is not None and given(**vars(self)).keys() <= {"defenders", "starts"}:
+            return self._with_team(stored)
         for role in self.columns(of_map=False).keys() - ROLES:
             raise unknown("kind of column", role, (*ROLES, *_MAP_ROLES))
         shared = given(perimeter_depth=self.perimeter_depth, speed=self.speed, dt=self.dt)
@@ -189,7 +209,7 @@ class ScenarioFlags:
             if len(presets := self.presets()) > 1:
                 raise refuse("give one --preset; only benchmark --suite takes several")
             base = {k: v for name in presets for k, v in PRESETS[name].items() if k in ARGUMENTS}
-            return Scenario(**base | shape | shared)
+            return self._with_team(Scenario(**base | shape | shared))
         if stray := shape | given(preset=self.preset):
             raise refuse(f"a map has its own shape; leave out {flags(stray)}")
         if self.root is None and not Path(self.map).exists():
@@ -211,7 +231,27 @@ class ScenarioFlags:
         )
         for line in scenario.notes:
             note(line)
-        return scenario
+        return self._with_team(scenario)
+
+    def _with_team(self, site: "Scenario") -> "Scenario":
+        from tree_defense_gym.toolkit import unknown
+
+        if self.starts is None:
+            keeps = self.defenders in (None, site.defenders)
+            return site if keeps else site.with_team(self.defenders)
+        names = listed(self.starts)
+        if self.defenders not in (None, len(names)):
+            raise refuse(
+                f"give a start for each of the {self.defenders} defenders, not for {len(names)}"
+            )
+        if site.tree.labels is None:
+            for name in (name for name in names if not name.isdecimal()):
+                raise refuse(f"on a full tree a start is a vertex's number, not {name!r}")
+            return site.with_team(starts=map(int, names))
+        numbers = site.tree.vertex_numbers
+        for name in (name for name in names if name not in numbers):
+            raise unknown("start", name, numbers)
+        return site.with_team(starts=[numbers[name] for name in names])
 
 
 @dataclass(frozen=True)
@@ -326,7 +366,19 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         command(**values)
 
     flat = [p for name, p in parameters.items() if name not in groups]
-    flat += [p for group in members.values() for p in group]
+    flat += [_yielding(p, parameters) for group in members.values() for p in group]
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in flat}
     return run
+
+
+def _yielding(member: inspect.Parameter, own: Container[str]) -> inspect.Parameter:
+    """A group's option, less a spelling that the command uses itself, as `train` does --start."""
+    kind, info = get_args(member.annotation)
+    spellings = [info.default, *(info.param_decls or ())]  # as Typer reads them under Annotated
+    kept = [name for name in spellings if str(name).removeprefix("--") not in own]
+    if kept == spellings:
+        return member
+    info = copy.copy(info)
+    info.default, *info.param_decls = kept
+    return member.replace(annotation=Annotated[kind, info])
