@@ -92,8 +92,9 @@ class ScenarioFlags:
     preset: Annotated[
         list[str] | None,
         _scenario(
-            "An environment's scenario, such as TreeDefenseSapRegime-v0 or just SapRegime. "
-            "The flags below change it. Repeatable for a --suite, which by default takes all."
+            "An environment's scenario, such as SapRegime or Team. "
+            "The flags below change it. Repeatable for a --suite, which by default takes all "
+            "that have one defender."
         ),
     ] = None
     depth: Annotated[int | None, _scenario("Edges from the root to a leaf. Default 3.")] = None
@@ -157,15 +158,15 @@ class ScenarioFlags:
 
     def presets(self) -> list[str]:
         """The environment ids that --preset names."""
-        from tree_defense_gym.toolkit import PRESETS, unknown
+        from tree_defense_gym.toolkit import PRESETS, TEAM_PRESETS, unknown
 
         def short(name: str) -> str:
             return re.sub(r"^treedefense|-v0$|[-_]", "", name.lower()) or "default"
 
-        ids = {short(name): name for name in PRESETS}
+        ids = {short(name): name for name in PRESETS | TEAM_PRESETS}
         for name in listed(self.preset):
             if short(name) not in ids:
-                raise unknown("preset", name, PRESETS)
+                raise unknown("preset", name, ids.values())
         return [ids[short(name)] for name in listed(self.preset)]
 
     def over(self, settings: dict[str, Any]) -> "ScenarioFlags":
@@ -192,7 +193,7 @@ class ScenarioFlags:
     def scenario(self, stored: "Scenario | None" = None) -> "Scenario":
         """Build it, and pass on its notes. `stored` is the site, unless the flags describe one."""
         from tree_defense_gym import Scenario
-        from tree_defense_gym.toolkit import ARGUMENTS, PRESETS, ROLES, unknown
+        from tree_defense_gym.toolkit import PRESETS, ROLES, TEAM_PRESETS, unknown
 
         if stored is not None and given(**vars(self)).keys() <= {"defenders", "starts"}:
             return self._with_team(stored)
@@ -208,7 +209,7 @@ class ScenarioFlags:
                 raise refuse(f"{flags(stray)} is for maps; add --map FILE or leave it out")
             if len(presets := self.presets()) > 1:
                 raise refuse("give one --preset; only benchmark --suite takes several")
-            base = {k: v for name in presets for k, v in PRESETS[name].items() if k in ARGUMENTS}
+            base = (PRESETS | TEAM_PRESETS)[presets[0]] if presets else {}
             return self._with_team(Scenario(**base | shape | shared))
         if stray := shape | given(preset=self.preset):
             raise refuse(f"a map has its own shape; leave out {flags(stray)}")
@@ -261,7 +262,12 @@ class ArrivalFlags:
     arrivals: Annotated[str | None, _arrivals("poisson (default), hotspot, waves or periodic.")] = (
         None
     )
-    rate: Annotated[float | None, _arrivals("Releases per time unit. Default 0.5.")] = None
+    rate: Annotated[
+        float | None,
+        _arrivals(
+            "Releases per time unit. Default 0.5; 1 for waves, and for a team preset's poisson."
+        ),
+    ] = None
     horizon: Annotated[float | None, _arrivals("How long intruders keep coming. Default 100.")] = (
         None
     )
@@ -286,6 +292,7 @@ class ArrivalFlags:
     ) -> dict[str, Any]:
         """`arrivals` and `horizon`, as far as they are given. `base` is a config's arrivals."""
         from tree_defense_gym import Schedule
+        from tree_defense_gym.toolkit import TEAM_ARRIVALS, TEAM_PRESETS
 
         drawn = given(arrivals=self.arrivals, rate=self.rate, horizon=self.horizon)
         dated = given(
@@ -315,6 +322,9 @@ class ArrivalFlags:
         if self.arrivals not in (None, process.get("name", "poisson")):
             process = {}
         changes = given(name=self.arrivals, rate=self.rate)
+        of_team = TEAM_PRESETS.keys() & scenario_flags.presets()
+        if of_team and base is None and self.arrivals in (None, TEAM_ARRIVALS["name"]):
+            changes = TEAM_ARRIVALS | changes
         return given(arrivals=process | changes if changes else None, horizon=self.horizon)
 
     def one_episode(
