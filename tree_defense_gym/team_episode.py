@@ -25,6 +25,7 @@ class TeamEpisode(OwnsArrays):
     def __init__(self, scenario: Scenario, states: Array, releases: Array) -> None:
         self.scenario, self.states, self.releases = scenario, states, releases
         self._read_status()
+        self._settled_before = self._first_live
 
     @classmethod
     def start(cls, scenario: Scenario, releases: Array, horizon: float = 0.0) -> "TeamEpisode":
@@ -36,6 +37,7 @@ class TeamEpisode(OwnsArrays):
 
     def advance(self, actions: Array) -> None:
         """Play what `checked_actions` returned."""
+        self._settled_before = self._first_live
         team.advance(self.scenario.world, self.states, self.releases, actions)
         self._read_status()
 
@@ -46,8 +48,9 @@ class TeamEpisode(OwnsArrays):
     def views(self) -> list[View]:
         """What a policy may see now, from where each defender stands."""
         rows = self.releases[:, self._first_live : self._first_pending]
+        counts = self.captured, self.lost, self._just_settled()
         return [
-            View(self.scenario, self.time, *place, rows[m].tobytes(), self.captured, self.lost)
+            View(self.scenario, self.time, *place, rows[m].tobytes(), *counts)
             for m, place in enumerate(self.places())
         ]
 
@@ -71,6 +74,15 @@ class TeamEpisode(OwnsArrays):
     def schedule(self) -> Schedule:
         """The whole schedule, including what is still to come."""
         return from_records(self.records())
+
+    def _just_settled(self) -> bytes:
+        """The releases that the last step settled, so that a zone can keep its own counts."""
+        if self._settled_before == self._first_live:
+            return b""
+        rows = self.releases[:, self._settled_before : self._first_live]
+        settled = np.frombuffer(bytearray(rows[0].tobytes()), RELEASE)
+        settled["captured_at"] = np.fmin.reduce(rows["captured_at"])
+        return settled.tobytes()
 
     def _rows_as_given(self) -> Array:
         order = self.releases["index"][0, : self.states["size"][0]].argsort()

@@ -57,6 +57,7 @@ from tree_defense_gym.support.interrupts import (
     is_interrupt,
     plain_interrupts,
 )
+from tree_defense_gym.support.printable_names import printable, some
 from tree_defense_gym.support.size_limits import (
     MAX_COUNT,
     MAX_DEFENDERS,

@@ -5,13 +5,15 @@ import json
 import os
 import re
 import sys
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from tree_defense_gym.errors import InputError, unknown
 
 _BEFORE_OPTIONS = re.compile(r":(?=[^:=/\\]*=)")
+_BEFORE_LIST = re.compile(r"[^,]*?=\s*(?=\[)")
 
 
 def exists(text: str) -> bool:
@@ -37,7 +39,7 @@ def parse_options(listed: str, known: Container[str]) -> dict[str, Any]:
     """
     texts: dict[str, str] = {}
     last = nested = ""
-    for option in listed.split(",") if listed else ():
+    for option in _between_commas(listed):
         name, equals, text = option.partition("=")
         name = name.strip()
         if not equals and last == "policy":
@@ -48,6 +50,19 @@ def parse_options(listed: str, known: Container[str]) -> dict[str, Any]:
             texts[name], last = text, name
             nested = name if _BEFORE_OPTIONS.search(text) else nested
     return {name: _value(name, text) for name, text in texts.items()}
+
+
+def _between_commas(listed: str) -> Iterator[str]:
+    """The text in pieces. A JSON list that is an option's value keeps its commas."""
+    start = 0
+    while listed and start <= len(listed):
+        end = start
+        if opening := _BEFORE_LIST.match(listed, start):
+            with suppress(ValueError):
+                end = json.JSONDecoder().raw_decode(listed, opening.end())[1]
+        end = f"{listed},".index(",", end)
+        yield listed[start:end]
+        start = end + 1
 
 
 def _value(name: str, text: str) -> Any:

@@ -1,5 +1,6 @@
 """What a policy is shown at a decision."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -77,17 +78,36 @@ class View:
         live: bytes,
         captured: int = 0,
         lost: int = 0,
+        settled: bytes = b"",
     ) -> None:
         self.scenario = scenario
         self.time = time
         self.vertex = vertex
         self.depth = depth
         self._live = live
-        self._record = scenario, time, vertex, depth, live, captured, lost
+        self._record = scenario, time, vertex, depth, live, captured, lost, settled
 
     def as_recorded(self) -> "View":
         """A new view of this moment, free of assignments. Not part of the public interface."""
         return View(*self._record)
+
+    def of_zone(self, zone: Scenario, leaves: Array, last: "View | None") -> "View":
+        """A team's view, narrowed to some entrances. Not part of the public interface.
+
+        `leaves` has each entrance's number in `zone`, or -1. `last` is the zone's view of the
+        decision before, to whose counts it adds the releases that were settled since.
+        """
+        captured, lost = last._record[5:7] if last else (0, 0)
+        if settled := self._record[7]:
+            for _, count, _, captured_at, leaf, _ in np.frombuffer(settled, RELEASE).tolist():
+                if leaves[leaf] >= 0:
+                    lost += count * math.isnan(captured_at)
+                    captured += count * (not math.isnan(captured_at))
+        live = np.frombuffer(bytearray(self._live), RELEASE)
+        numbers = leaves[live["leaf"]]
+        live["leaf"] = numbers
+        own = live.compress(numbers >= 0).tobytes()
+        return View(zone, self.time, self.vertex, self.depth, own, captured, lost)
 
     @property
     def at_vertex(self) -> bool:
@@ -143,7 +163,7 @@ class View:
         state["vertex"], state["depth"] = self.vertex, self.depth
         state["above"] = round((self.scenario.tree.depth(self.vertex) - self.depth) * per_unit)
         state["first_pending"] = state["size"] = len(releases)
-        state["captured"], state["lost"] = self._record[-2:]
+        state["captured"], state["lost"] = self._record[5:7]
         return states, releases
 
     def __repr__(self) -> str:

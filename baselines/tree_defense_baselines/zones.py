@@ -1,0 +1,145 @@
+"""A team made of a policy for one defender: a copy of it in each zone."""
+
+import copy
+import os
+import random
+import zlib
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tree_defense_baselines.zoning import Split, named_gates, split_gates
+from tree_defense_gym import InputError, Scenario, View, make_policy
+from tree_defense_gym.compiled import Array
+from tree_defense_gym.toolkit import is_stochastic, nested_policies
+
+
+class _Part(NamedTuple):
+    """The scenario that a copy is shown, and each entrance's number in it; -1 if not its own."""
+
+    scenario: Scenario
+    leaves: Array
+
+
+class Zones:
+    """Splits the gates among the defenders, and lets a copy of one policy play each part.
+
+    A copy is shown only its zone's intruders, in a scenario that has the whole tree but only its
+    zone's entrances. If it refuses that scenario, or has `sees_whole_site = True` as a trained
+    model does, its scenario keeps all the entrances.
+
+    Args:
+        policy: Anything that `make_policy` takes.
+        zones: For each defender a list of gates, or of vertices that stand for the gates below
+            them: numbers, or on a map names. By default they are split by load and travel.
+    """
+
+    def __init__(self, policy: Any = "replan", zones: Sequence[Sequence[Any]] | None = None):
+        if zones is not None and not (_is_list(zones) and all(map(_is_list, zones))):
+            raise InputError(
+                "zones must hold a list of gates for each defender, such as [[3, 4], [5, 6]], "
+                f"not {zones!r}"
+            )
+        self.policy = make_policy(policy)
+        self.zones = None if zones is None else [list(zone) for zone in zones]
+        self.copies: list[Any] = []
+        """The policy that plays each zone."""
+        self._recipe = policy if isinstance(policy, str | type | os.PathLike) else None
+        self._seed: int | None = None
+        self._parts: list[_Part] = []
+        self._shown: list[View | None] = []
+
+    @property
+    def stochastic(self) -> bool:
+        """Whether the policy in the zones uses randomness."""
+        return is_stochastic(self.policy)
+
+    def gates(self, scenario: Scenario) -> Split:
+        """The vertex numbers of each defender's gates."""
+        return split_gates(scenario) if self.zones is None else named_gates(scenario, self.zones)
+
+    def seed(self, seed: int) -> None:
+        """Give each copy a seed of its own, at the next reset."""
+        self._seed = int(seed)
+
+    def reset(self, scenario: Scenario) -> None:
+        """Reset a copy in each zone."""
+        seed, self._seed = self._seed, None
+        if len(self.copies) != scenario.defenders:
+            self.copies = [self._copy() for _ in scenario.starts]
+            if seed is None and self.stochastic and scenario.defenders > 1:
+                seed = _own_seed(self.policy)
+        for m, each in enumerate(self.copies):
+            if seed is not None and callable(seeder := getattr(each, "seed", None)):
+                seeder(random.Random(f"{seed} {m}").getrandbits(32) if m else seed)
+        split = self.gates(scenario)
+        self._parts = [_reset(each, scenario, split, m) for m, each in enumerate(self.copies)]
+        self._shown = [None] * scenario.defenders
+
+    def act_team(self, views: Sequence[View]) -> Sequence[int]:
+        """What each copy makes of its own intruders."""
+        if len(views) != len(self._parts):
+            raise InputError(
+                f"zones was reset for {len(self._parts)} defenders, and is shown {len(views)}"
+            )
+        if len(views) > 1:
+            parts = zip(views, self._parts, self._shown, strict=True)
+            self._shown[:] = views = [view.of_zone(*part, last) for view, part, last in parts]
+        return [
+            each.act(view) if hasattr(each, "act") else each.act_team([view])[0]
+            for each, view in zip(self.copies, views, strict=True)
+        ]
+
+    def _copy(self) -> Any:
+        try:
+            return copy.deepcopy(self.policy)
+        except Exception as error:
+            if self._recipe is not None:
+                return make_policy(self._recipe)
+            raise InputError(
+                f"each zone needs its own copy of the policy, and copy.deepcopy fails ({error}); "
+                'pass its class instead, as in make_policy("zones", policy=Mine)'
+            ) from None
+
+
+def _reset(policy: Any, scenario: Scenario, split: Split, defender: int) -> _Part:
+    """Reset a defender's copy in the narrowest scenario that it takes."""
+    narrow, wide = _parts(scenario, split)[defender]
+    if not getattr(policy, "sees_whole_site", False):
+        try:
+            policy.reset(narrow.scenario)
+            return narrow
+        except InputError:
+            if narrow.scenario is wide.scenario:
+                raise
+    policy.reset(wide.scenario)
+    return wide
+
+
+@lru_cache(maxsize=8)
+def _parts(scenario: Scenario, split: Split) -> list[tuple[_Part, _Part]]:
+    """Each zone by itself, and as a part of the whole site."""
+    parts = []
+    for m, gates in enumerate(split):
+        own = np.isin(scenario.tree.entrances["gate"], gates)
+        narrow = _Part(scenario.alone(m, gates), np.where(own, own.cumsum() - 1, -1))
+        parts.append((narrow, _Part(scenario.alone(m), np.where(own, np.arange(len(own)), -1))))
+    return parts
+
+
+def _own_seed(policy: Any) -> int:
+    """A seed that follows the state of the policy's generators, as `random:seed=5` sets it."""
+    held = [part for layer in nested_policies(policy) for part in _attributes(layer)]
+    states = [part.getstate() for part in held if type(part) is random.Random]
+    generators = [part.bit_generator.state for part in held if type(part) is np.random.Generator]
+    return zlib.crc32(repr([[state[1] for state in states], generators]).encode())
+
+
+def _attributes(thing: object) -> list[Any]:
+    return list(getattr(thing, "__dict__", {}).values())
+
+
+def _is_list(thing: Any) -> bool:
+    return isinstance(thing, list | tuple | range | np.ndarray) and len(thing) > 0
