@@ -47,7 +47,7 @@ class Agent(CompiledPolicy):
         self.layers, self.observation = relu_network.checked_layers(layers), observation
         self.architecture, self.masked = architecture, bool(masked) or architecture == "messages"
         self.rows, self.training = checked_rows(observation, rows), dict(training or {})
-        self.slow = architecture == "messages"
+        self.slow, self.sees_whole_site = architecture == "messages", architecture == "mlp"
         self._packed: relu_network.Network | compiled.Weights
         if architecture == "mlp":
             if rows is not None:

@@ -47,6 +47,11 @@ class IntruderPolicy(MaskableActorCriticPolicy, ActorCriticPolicy):  # type: ign
     ) -> None:
         if lr_schedule is None:
             raise InputError(f"this algorithm has no learning rate schedule; {SUITABLE_ALGORITHMS}")
+        if isinstance(action_space, spaces.MultiDiscrete) or hasattr(action_space, "defenders"):
+            raise InputError(
+                "IntruderPolicy is for one defender; give a team 'MlpPolicy', or train this kind "
+                "of network for it with: tree-defense train --defenders 2"
+            )
         (size, *more) = observation_space.shape or (0,)
         self.rows = max((size - listed.HEADER) // listed.COLUMNS, 1)
         fitting = spaces.Box(0.0, listed.highest(listed.size(self.rows)))

@@ -18,6 +18,7 @@ from tree_defense_gym.toolkit import (
     checked_rows,
     observation_size,
     real,
+    refuse_team,
     unknown,
     whole,
     without_numpy,
@@ -125,6 +126,8 @@ class TrainConfig:
             width_and_rounds(self.hidden)
 
     def _check_choices_agree(self) -> None:
+        for scenario in (self.scenario, *(s for p in self.mixture for s in p.get("scenario", ()))):
+            refuse_team(scenario, f"training by {self.way}", "train one, and play it by zones")
         if self.robust + self.adversary + (self.algorithm != "ppo") > 1:
             raise InputError(
                 "choose one of --algorithm, --robust and --adversary: "
