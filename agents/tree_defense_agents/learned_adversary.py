@@ -39,7 +39,9 @@ class LearnedAdversary:
             len(observation),
             ends[-1],
         ):
-            raise InputError("this adversary was trained on another tree; see its agent.json")
+            raise InputError(
+                "this adversary was trained for another tree or team; see its agent.json"
+            )
         rng, over = np.random.default_rng([seed, 3]), False
         while not over:
             # The largest of the scores plus Gumbel noise is a sample from their softmax.

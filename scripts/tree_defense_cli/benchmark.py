@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from tree_defense_cli.options import (
+    DEFENDERS_HELP,
     ArrivalFlags,
     AttackEvaluations,
     Json,
@@ -22,6 +24,7 @@ from tree_defense_cli.options import (
     grouped,
     option,
     refuse,
+    vertex_numbers,
 )
 from tree_defense_cli.output import note, print_json, progress_bar
 
@@ -34,6 +37,10 @@ def benchmark(
     arrival_flags: ArrivalFlags,
     machines: Machines,
     policies: Policies = None,
+    defenders: Annotated[
+        list[int] | None,
+        option(f"{DEFENDERS_HELP} Repeatable for a --suite.", panel="Scenario", metavar="<int>"),
+    ] = None,
     shield: Annotated[
         bool, option("Put each policy behind a shield, which gives it a proven ratio.", "--shield")
     ] = False,
@@ -63,6 +70,9 @@ def benchmark(
     if not suite:
         if training:
             raise refuse(f"{flags(training)} is for suites; add --suite or leave it out")
+        if defenders and len(defenders) > 1:
+            raise refuse("give one --defenders; only --suite takes several")
+        scenario_flags = replace(scenario_flags, defenders=defenders[0] if defenders else None)
         settings = shared | {"budget": budget}
         _run_one(scenario_flags, arrival_flags, machines, settings, out, overwrite, as_json)
         return
@@ -71,11 +81,13 @@ def benchmark(
         | vars(arrival_flags)
         | {"budget": budget, "overwrite": overwrite or None}
     )
-    if stray := given(**others | {"preset": None, "arrivals": None}):
+    if stray := given(**others | {"preset": None, "arrivals": None, "starts": None}):
         raise refuse(f"a suite runs the presets as they are; leave out {flags(stray)}")
     covered = given(
         presets=scenario_flags.presets() or None,
         arrivals=arrival_flags.arrivals and arrival_flags.arrivals.split(","),
+        defenders=defenders or None,
+        starts=scenario_flags.starts and vertex_numbers(scenario_flags.starts),
     )
     _run_suite(shared | training | covered, machines, out or Path("runs/suite"), as_json)
 

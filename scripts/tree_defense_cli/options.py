@@ -31,6 +31,7 @@ Json = Annotated[bool, option("Print only JSON on standard output.", "--json")]
 Seed = Annotated[int, option("Seed. Default 0.")]
 Overwrite = Annotated[bool, option("Replace output that exists already.", "--overwrite")]
 POLICY_HELP = "A name such as sap or cass:sweep_depth=2, module:Class, or a saved agent's folder."
+DEFENDERS_HELP = "How many defend together. Default 1, or one for each start."
 Policies = Annotated[
     list[str] | None, option(f"{POLICY_HELP} Repeatable. Default: all built in.", "--policy")
 ]
@@ -82,6 +83,13 @@ def listed(values: Any) -> list[str]:
     return [str(value) for value in (values if isinstance(values, list | tuple) else [values])]
 
 
+def vertex_numbers(starts: list[str]) -> list[int]:
+    """The values of --start on a full tree."""
+    for name in (name for name in starts if not name.isdecimal() or len(name) > 18):
+        raise refuse(f"on a full tree a start is a vertex's number, not {name!r}")
+    return list(map(int, starts))
+
+
 _MAP_ROLES = ("source", "target", "length")
 
 
@@ -109,9 +117,7 @@ class ScenarioFlags:
         str | None, _scenario("Intruders' speed, such as 0.25 or 1/11. Default 1/4.")
     ] = None
     dt: Annotated[str | None, _scenario("Time between decisions, 1/k. Default 1.")] = None
-    defenders: Annotated[
-        int | None, _scenario("How many defend together. Default 1, or one for each start.")
-    ] = None
+    defenders: Annotated[int | None, _scenario(DEFENDERS_HELP)] = None
     starts: Annotated[
         list[str] | None,
         _scenario(
@@ -246,9 +252,7 @@ class ScenarioFlags:
                 f"give a start for each of the {self.defenders} defenders, not for {len(names)}"
             )
         if site.tree.labels is None:
-            for name in (name for name in names if not name.isdecimal()):
-                raise refuse(f"on a full tree a start is a vertex's number, not {name!r}")
-            return site.with_team(starts=map(int, names))
+            return site.with_team(starts=vertex_numbers(names))
         numbers = site.tree.vertex_numbers
         for name in (name for name in names if name not in numbers):
             raise unknown("start", name, numbers)

@@ -31,7 +31,7 @@ def bounds(scenario_flags: ScenarioFlags, seed: Seed = 0, as_json: Json = False)
     from tree_defense_baselines import best_limit, certify
     from tree_defense_baselines.toolkit import between, is_searched
     from tree_defense_gym import InputError
-    from tree_defense_gym.toolkit import paper_bounds, sweep_safe_speed
+    from tree_defense_gym.toolkit import beyond_the_paper, paper_bounds, sweep_safe_speed
 
     scenario = scenario_flags.scenario()
     theorems, safe = paper_bounds(scenario), sweep_safe_speed(scenario)
@@ -60,6 +60,9 @@ def bounds(scenario_flags: ScenarioFlags, seed: Seed = 0, as_json: Json = False)
     if patrol is not None and 0 < patrol.share < 1 and not is_searched(scenario):
         say("That patrol is from a moment's search; `tree-defense certify` may find a better one.")
     print()
+    if scenario.starts != (0,):
+        say(f"No theorem is listed: {beyond_the_paper(scenario)}.")
+        return
     rows = []
     for bound in theorems:
         subject = (bound.policy or "any deterministic") + (
@@ -112,6 +115,11 @@ def figures(
     if not scenario.is_full:
         raise refuse(
             "the figures show the paper's regimes, which are for full trees; leave out --map"
+        )
+    if scenario.starts != (0,):
+        raise refuse(
+            "the figures show the paper's regimes, which are for one defender who starts at the "
+            "root; for a team, `tree-defense team-size --out DIR` plots the ratio against its size"
         )
     own = (
         (int(scenario.depth), scenario.branching)

@@ -38,15 +38,17 @@ def _print_benchmark(results: Mapping[str, Any]) -> list[wording.Table]:
 
 def _print_suite(results: Mapping[str, Any]) -> list[wording.Table]:
     tables = []
-    for preset, group in groupby(results["rows"], lambda row: row["preset"]):
+    if starts := results["plan"].get("starts"):
+        say(f"Starting at {', '.join(map(str, starts))} on every preset.\n")
+    for site, group in groupby(results["rows"], wording.site_name):
         rows, worst = list(group), dict[str, Any]()
         for arrivals, part in groupby(rows, lambda row: row["arrivals"]):
             table = wording.average_table(list(part))
-            tables.append(_print(table, f"{preset}, {arrivals} arrivals"))
+            tables.append(_print(table, f"{site}, {arrivals} arrivals"))
         for row in rows:
             worst[row["policy"]] = max(worst.get(row["policy"], row), row, key=_worst_seen)
-        tables.append(_print(wording.worst_table(list(worst.values())), f"{preset}, worst case"))
-        if known := verdicts.best_possible(results.get("best_possible", {}).get(preset)):
+        tables.append(_print(wording.worst_table(list(worst.values())), f"{site}, worst case"))
+        if known := verdicts.best_possible(results.get("best_possible", {}).get(site)):
             say(" ".join(known) + "\n")
     return tables
 

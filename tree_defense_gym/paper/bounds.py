@@ -9,6 +9,7 @@ from tree_defense_gym.paper.sweep_safety import sweep_is_safe
 from tree_defense_gym.scenario import Scenario
 
 _NOT_FULL = "the paper's theorems are for full trees only"
+_NOT_ALONE = "the paper's theorems are for one defender who starts at the root"
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,18 @@ class Bound:
         return vars(self) | {"ratio": ratio, "speed": self.speed and str(self.speed)}
 
 
+def beyond_the_paper(scenario: Scenario) -> str | None:
+    """Why no theorem speaks of a scenario at any speed; None for one of the paper's own."""
+    return _NOT_ALONE if scenario.starts != (0,) else None if scenario.is_full else _NOT_FULL
+
+
 def paper_bounds(scenario: Scenario) -> list[Bound]:
     """Theorems III.1 to III.3, IV.1, IV.2, and IV.3 for each sweep depth."""
-    if not scenario.is_full:
+    if why := beyond_the_paper(scenario):
         limits = (("III.1", math.inf), ("III.2", Fraction(2)), ("III.3", Fraction(3, 2)))
         claims = (("IV.1", "sweep"), ("IV.2", "sap"), ("IV.3", "cass"))
-        return [Bound(name, None, ratio, False, _NOT_FULL, None) for name, ratio in limits] + [
-            Bound(name, policy, math.inf, False, _NOT_FULL, None) for name, policy in claims
+        return [Bound(name, None, ratio, False, why, None) for name, ratio in limits] + [
+            Bound(name, policy, math.inf, False, why, None) for name, policy in claims
         ]
     d, delta, rho = int(scenario.depth), scenario.branching, int(scenario.perimeter_depth)
     v, outside = scenario.speed, Fraction(d - rho)

@@ -22,7 +22,10 @@ _Crossing = tuple[int, int, int]  # a, b, k
 
 
 def sweep_safe_speed(scenario: Scenario) -> Fraction | None:
-    """The speed up to which Sweep captures everything; None for a huge tree or a map."""
+    """The speed up to which Sweep captures everything.
+
+    None for a huge tree, a map, a team, or a start away from the root.
+    """
     shape = _shape(scenario)
     return None if shape is None else _safe_speed(*shape)
 
@@ -49,7 +52,9 @@ def sweep_is_safe(scenario: Scenario) -> bool | None:
 
 def _shape(scenario: Scenario) -> tuple[int, int, int] | None:
     branching, height = scenario.branching, int(scenario.depth - scenario.perimeter_depth)
-    if not scenario.is_full or branching**height > MAX_LEAVES or scenario.leaves > 10**9:
+    if not scenario.is_full or scenario.starts != (0,):
+        return None
+    if branching**height > MAX_LEAVES or scenario.leaves > 10**9:
         return None
     return branching, height, _tour(branching, int(scenario.depth))
 

@@ -16,7 +16,7 @@ from tree_defense_agents.benchmarking.cells import (
 from tree_defense_agents.benchmarking.cost import warn_if_slow
 from tree_defense_agents.benchmarking.episodes import policy_seed
 from tree_defense_agents.benchmarking.guarantees import Status, prove, shielded
-from tree_defense_agents.benchmarking.lineup import Lineup, fitting, make_lineup
+from tree_defense_agents.benchmarking.lineup import Lineup, built_in, fitting, make_lineup
 from tree_defense_agents.benchmarking.schema import Results, Row
 from tree_defense_agents.benchmarking.worst import both_plays
 from tree_defense_agents.parallel import Workers
@@ -66,6 +66,7 @@ def benchmark(
     Args:
         policies: A list of anything that `make_policy` takes, or a dict of them by name.
             By default, every built-in policy that can run on the scenario.
+            For a team, one that has only `act` plays by zones, and its row says so.
         arrivals: The arrival process that the episodes are drawn from.
         horizon: How long intruders keep coming in an episode.
         schedule: Play this one schedule instead of drawing `episodes` from `arrivals`.
@@ -93,7 +94,10 @@ def benchmark(
     if not any(drawn):
         fix = "the schedule has no rows" if fixed else "raise the rate or the horizon"
         raise InputError(f"there is nothing to compare the policies on: no intruder enters; {fix}")
-    lineup, status = make_lineup(policies), status or (lambda text, share: None)
+    lineup, status = (
+        make_lineup(policies or built_in(scenario)),
+        status or (lambda text, share: None),
+    )
     lineup = shielded(lineup) if shield else lineup
     # What can be said at once comes before the wait for a certificate, which guard's reset needs.
     unguarded = {name: p for name, p in _bare(lineup).items() if not isinstance(p, Guard)}

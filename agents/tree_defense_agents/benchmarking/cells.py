@@ -17,9 +17,9 @@ from tree_defense_gym.toolkit import DEFAULT_BUDGET, Interrupted, PolicyError, p
 
 
 class Key(NamedTuple):
-    """All policies on the episodes of `arrivals`, or the attack on one. A suite adds the preset."""
+    """All policies on the episodes of `arrivals`, or the attack on one. A suite adds the site."""
 
-    preset: str = ""
+    site: str = ""
     arrivals: str = ""
     attacked: str | None = None
 
@@ -62,18 +62,18 @@ class Cells(dict[Key, Cell]):
         rows = []
         for average in self.get(key, {}).get("result", ()):
             name = average["policy"]
-            found = self.get(Key(key.preset, attacked=name), {}).get("result")
+            found = self.get(Key(key.site, attacked=name), {}).get("result")
             rows.append(with_verdict(scenario, runs[name][0], average, found, episode))
         return rows
 
     def failures(self, keys: Iterable[Key]) -> list[Failure]:
-        """Each policy's first failure on each preset, in the order of `keys`."""
+        """Each policy's first failure on each site, in the order of `keys`."""
         first: dict[tuple[str, str], Failure] = {}
         for key in keys:
-            where = f"{key.preset}, {key.arrivals} arrivals" if key.arrivals else key.preset
+            where = f"{key.site}, {key.arrivals} arrivals" if key.arrivals else key.site
             for failure in self.get(key, {}).get("failures", ()):
                 message = f"{where}: " * bool(where) + failure["message"]
-                first.setdefault((key.preset, failure["policy"]), failure | {"message": message})
+                first.setdefault((key.site, failure["policy"]), failure | {"message": message})
         return list(first.values())
 
 
@@ -108,11 +108,11 @@ def average_cell(
 
 
 def attack_tasks(
-    scenario: Scenario, runs: Runs, seed: int, evaluations: int | None, preset: str = ""
+    scenario: Scenario, runs: Runs, seed: int, evaluations: int | None, site: str = ""
 ) -> Tasks:
     """An attack on each policy, unless `evaluations` is 0."""
     return {
-        Key(preset, attacked=name): partial(_attack, scenario, name, policies, seed, evaluations)
+        Key(site, attacked=name): partial(_attack, scenario, name, policies, seed, evaluations)
         for name, policies in runs.items()
         if evaluations != 0
     }

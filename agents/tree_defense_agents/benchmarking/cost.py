@@ -43,9 +43,12 @@ def estimate_cost(
     stay = float(scenario.world.entrances["lifetime"].mean())
     present = min(releases * stay / max(horizon, stay), _MOST_INTRUDERS)
     names = [name.partition(":")[0] for name in policies]
-    each = sum(_DECISION + present * _FOR_EACH_INTRUDER.get(n, _PLANNING_FOR_EACH) for n in names)
+    team = scenario.defenders
+    each = team * sum(
+        _DECISION + present * _FOR_EACH_INTRUDER.get(name, _PLANNING_FOR_EACH) for name in names
+    )
 
-    play, plays = (lifetime + 2 * scenario.depth) * per_unit, float(attack_evaluations or 0)
+    play, plays = (lifetime + 2 * scenario.depth) * per_unit * team, float(attack_evaluations or 0)
     if attack_evaluations is None:
         plays = max(_DEFAULT_ATTACK_DECISIONS / play, _FEWEST_PLAYS)
     all_plays = plays * len(names) + _RANDOM_CHECK_PLAYS * names.count("random") * bool(plays)

@@ -16,7 +16,7 @@ from tree_defense_agents.parallel import Workers
 from tree_defense_agents.seeds import Split, episode_seed
 from tree_defense_baselines import Shield
 from tree_defense_gym import Policy, Scenario, Schedule, solve_offline
-from tree_defense_gym.toolkit import PolicyError, checked_rollout, policy_lock
+from tree_defense_gym.toolkit import PolicyError, checked_rollout, fitted, policy_lock
 
 Runs = Mapping[str, Sequence[Policy]]
 """Policies by name. Several under one name are training seeds of one method."""
@@ -45,7 +45,7 @@ def play_episodes(
     budget: int,
 ) -> Iterator[Played]:
     """Each episode in turn. A policy that fails sits out the rest."""
-    playing = dict(runs)
+    playing = {name: [fitted(policy, scenario) for policy in runs[name]] for name in runs}
     for index, episode in numbered:
         best = solve_offline(scenario, episode, budget=budget)
         played = Played(best.captured, best.upper_bound, {}, {}, [])

@@ -16,7 +16,7 @@ import numpy as np
 from tree_defense_agents.agent import Agent
 from tree_defense_gym import Policy, Scenario, Schedule
 from tree_defense_gym.compiled import CompiledPolicy
-from tree_defense_gym.toolkit import checked_rollout, policy_lock
+from tree_defense_gym.toolkit import checked_rollout, plays_team, policy_lock
 
 # Their code is known by its name. Any other is read, with the globals that it uses.
 _LIBRARIES = sys.stdlib_module_names | {
@@ -28,6 +28,8 @@ _CLASS_UPKEEP = {"_abc_impl", "__slotnames__", "__annotations__", "__dataclass_f
 
 def identity(policy: Policy, scenario: Scenario) -> str | None:
     """A digest of a policy's options, weights and own code. None if they cannot all be read."""
+    if not plays_team(policy):
+        scenario = scenario.alone(0)  # a team would be played by copies of it
     try:
         with policy_lock(policy):
             # The same short episode replaces whatever the last one left in its memory.

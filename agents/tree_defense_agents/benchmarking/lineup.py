@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from tree_defense_gym import InputError, Policy, Scenario, make_policy
-from tree_defense_gym.toolkit import policy_lock
+from tree_defense_gym.toolkit import fitted, policy_lock
 
 Lineup = Iterable[Any] | Mapping[str, Any] | None
 
@@ -22,6 +22,23 @@ BUILT_IN = (
     "robust",
     "general",
 )
+BUILT_IN_FOR_TEAMS = (
+    "sweep",
+    "sap",
+    "cass",
+    "greedy",
+    "random",
+    "zones:policy=replan",
+    "replan",
+    "guard",
+    "general",
+)
+"""Without the agents that know only one tree, since a zone is another."""
+
+
+def built_in(scenario: Scenario) -> tuple[str, ...]:
+    """The policies that are compared when none are asked for."""
+    return BUILT_IN_FOR_TEAMS if scenario.defenders > 1 else BUILT_IN
 
 
 def make_lineup(policies: Lineup) -> dict[str, Policy]:
@@ -48,7 +65,7 @@ def fitting(
     for name, policy in lineup.items():
         try:
             with policy_lock(policy):
-                policy.reset(scenario)
+                fitted(policy, scenario).reset(scenario)
         except InputError as reason:
             reasons.append(f"{name} is left out: {reason}")
             continue

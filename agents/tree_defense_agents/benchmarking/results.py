@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 from tree_defense_agents.benchmarking.schema import Results
+from tree_defense_agents.benchmarking.wording import site_name
 from tree_defense_agents.benchmarking.worst import worst_case
 from tree_defense_agents.locks import claim
 from tree_defense_gym import InputError, Scenario, Schedule
@@ -21,7 +22,7 @@ from tree_defense_gym.toolkit import (
     write_document,
 )
 
-RESULTS_VERSION = 2
+RESULTS_VERSION = 3
 # What shows, near its start, that a file of each name is one of ours.
 _MARKS = {
     "results.json": rb'"format":\s*"tree-defense-results"',
@@ -102,10 +103,13 @@ def rows_to_csv(results: Mapping[str, Any]) -> str:
     flat, partial = [], results.get("partial", False)
     for row in results["rows"]:
         known = results.get("best_possible", {})
-        known = known.get(row["preset"], {}) if "preset" in row else known
+        known = known.get(site_name(row), {}) if "preset" in row else known
         ends = {f"best_possible_{end}": known.get(end) for end in ("lower", "upper")}
         without = "; ".join(row.get("scored_without", ()))
-        flat.append(_flat(row) | ends | {"scored_without": without or None, "partial": partial})
+        defenders = (row if "preset" in row else results["scenario"]).get("defenders", 1)
+        team = {"defenders": defenders, "by_zones": row.get("by_zones", False)}
+        marks = {"scored_without": without or None, "partial": partial}
+        flat.append(_flat(row) | ends | marks | team)
     return to_csv([list(flat[0]), *(list(row.values()) for row in flat)])
 
 

@@ -28,7 +28,8 @@ class WorstEpisode(Outcome):
     schedule: NotRequired[list[list[Any]]]
     """Its releases as [time, leaf, count]; given when it is worse than what the attack found."""
     policy_play: NotRequired[dict[str, Any]]
-    """The route and the capture times, for the report's player; likewise `optimum_play`."""
+    """For the report's player: `capture_times`, and one defender's `legs` or a team's `routes`
+    and `captured_by`. Likewise `optimum_play`."""
     optimum_play: NotRequired[dict[str, Any]]
 
 
@@ -55,6 +56,8 @@ class Row(Average):
     """One policy, on average and at its worst."""
 
     stochastic: bool
+    by_zones: NotRequired[bool]
+    """Whether a policy for one defender played the team, by a copy in each zone."""
     scored_without: NotRequired[list[str]]
     """Wrappers of a model's training that could not be played. With them it may score otherwise."""
     worst_found: float | None
@@ -77,6 +80,7 @@ class SuiteRow(Row):
     """A row of a suite."""
 
     preset: str
+    defenders: NotRequired[int]
     arrivals: str
 
 
@@ -133,7 +137,7 @@ class SuiteResults(TypedDict):
     """The `Suite`'s fields."""
     rows: list[SuiteRow]
     best_possible: NotRequired[dict[str, BestPossible]]
-    """By preset."""
+    """By preset; where the team is not the preset's, as in "TreeDefense-v0 with 2 defenders"."""
     failures: NotRequired[list[Failure]]
     partial: NotRequired[bool]
     notes: list[str]

@@ -1,4 +1,4 @@
-"""Presets × arrival processes × policies, in cells that survive an interruption."""
+"""Presets × teams × arrival processes × policies, in cells that survive an interruption."""
 
 import hashlib
 import itertools
@@ -20,15 +20,17 @@ from tree_defense_agents.benchmarking.cells import (
 )
 from tree_defense_agents.benchmarking.episodes import Runs
 from tree_defense_agents.benchmarking.guarantees import Status, prove, shielded
-from tree_defense_agents.benchmarking.lineup import fitting, make_lineup
+from tree_defense_agents.benchmarking.lineup import built_in, fitting, make_lineup
 from tree_defense_agents.benchmarking.results import check_ours, rows_to_csv
 from tree_defense_agents.benchmarking.schema import BestPossible, SuiteResults, SuiteRow
 from tree_defense_agents.benchmarking.suite_plan import (
     SUITE_VERSION,
+    Site,
     Suite,
     beyond_the_plan,
     policies_for,
     record_plan,
+    sites_of,
 )
 from tree_defense_agents.benchmarking.wording import OLD_INTERVALS
 from tree_defense_agents.locks import claim
@@ -36,10 +38,8 @@ from tree_defense_agents.parallel import Workers
 from tree_defense_agents.seeds import Split, draw_episode, draw_episodes
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.run import train
-from tree_defense_gym import InputError, Policy, Scenario
-from tree_defense_gym.arrivals import make_arrivals
+from tree_defense_gym import InputError, Policy
 from tree_defense_gym.toolkit import (
-    PRESETS,
     Interrupted,
     PathLike,
     read_document,
@@ -102,33 +102,35 @@ def fill_suite(
 ) -> SuiteResults:
     """Fill in the cells that a claimed folder lacks. Ctrl-C gives partial results, if any."""
     workers, status = workers or Workers(), status or (lambda text, share: None)
-    lineup = make_lineup(policies_for(folder, suite))
+    sites, chosen = sites_of(suite), policies_for(folder, suite)
+    usual = dict.fromkeys(name for site in sites.values() for name in built_in(site.scenario))
+    lineup = make_lineup(chosen or list(usual))
     plan = record_plan(folder, suite, lineup)
     check_ours(folder, _FILES)
-    scenarios = {preset: Scenario(**PRESETS[preset]) for preset in suite.presets}
-    trained = _train_missing(folder, suite, scenarios, workers, status)
+    trained = _train_missing(folder, suite, sites, workers, status)
     wrap = shielded if suite.shield else dict
 
     runs: dict[str, dict[str, list[Policy]]] = {}
     known: dict[str, BestPossible] = {}
     notes = []
-    for preset, scenario in scenarios.items():
-        runs[preset], wrapped = {}, wrap(lineup)
-        known[preset] = prove(scenario, wrapped.values(), status)
+    for site, (_, scenario) in sites.items():
+        own = lineup if chosen else {name: lineup[name] for name in built_in(scenario)}
+        runs[site], wrapped = {}, wrap(own)
+        known[site] = prove(scenario, wrapped.values(), status)
         kept, left_out = fitting(scenario, wrapped)
-        notes += [f"{preset}: {reason}" for reason in left_out]
-        for each in (kept, *(fitting(scenario, wrap(seed))[0] for seed in trained[preset])):
+        notes += [f"{site}: {reason}" for reason in left_out]
+        for each in (kept, *(fitting(scenario, wrap(seed))[0] for seed in trained[site])):
             for name, policy in each.items():
-                runs[preset].setdefault(name, []).append(policy)
-    if not (tasks := _tasks(suite, scenarios, runs)):
+                runs[site].setdefault(name, []).append(policy)
+    if not (tasks := _tasks(suite, sites, runs)):
         raise InputError(f"no policy can run on these presets; {notes[0]}")
 
     marks = {
-        preset: {
-            name: [beyond_the_plan(policy, scenarios[preset], lineup) for policy in policies]
+        site: {
+            name: [beyond_the_plan(policy, sites[site].scenario, lineup) for policy in policies]
             for name, policies in named.items()
         }
-        for preset, named in runs.items()
+        for site, named in runs.items()
     }
     paths = {key: _cell_path(folder, key, marks[key[0]]) for key in tasks}
     notes += [
@@ -149,7 +151,7 @@ def fill_suite(
 
     status(f"cell {len(cells) + 1} of {len(tasks)}", len(cells) / len(tasks))
     finished = cells.fill(tasks, workers, store)
-    rows, failures = _rows(suite, scenarios, runs, cells), cells.failures(tasks)
+    rows, failures = _rows(suite, sites, runs, cells), cells.failures(tasks)
     if not rows:
         raise InputError(failures[0]["message"]) if finished else KeyboardInterrupt
     if any(cell.get("version") == 1 and key.arrivals for key, cell in cells.items()):
@@ -167,27 +169,28 @@ def fill_suite(
 
 
 def _tasks(
-    suite: Suite, scenarios: Mapping[str, Scenario], runs: Mapping[str, Runs]
+    suite: Suite, sites: Mapping[str, Site], runs: Mapping[str, Runs]
 ) -> dict[Key, Callable[[], Cell]]:
     tasks: dict[Key, Callable[[], Cell]] = {}
-    for preset, scenario in scenarios.items():
-        for arrivals in suite.arrivals if runs[preset] else ():
-            tasks[Key(preset, arrivals)] = partial(
-                _draw_and_play, scenario, runs[preset], arrivals, suite.episodes, suite.seed
+    for name, site in sites.items():
+        for arrivals in suite.arrivals if runs[name] else ():
+            tasks[Key(name, arrivals)] = partial(
+                _draw_and_play, site, runs[name], arrivals, suite.episodes, suite.seed
             )
-        tasks |= attack_tasks(scenario, runs[preset], suite.seed, suite.attack_evaluations, preset)
+        tasks |= attack_tasks(site.scenario, runs[name], suite.seed, suite.attack_evaluations, name)
     return tasks
 
 
 def _rows(
-    suite: Suite, scenarios: Mapping[str, Scenario], runs: Mapping[str, Runs], cells: Cells
+    suite: Suite, sites: Mapping[str, Site], runs: Mapping[str, Runs], cells: Cells
 ) -> list[SuiteRow]:
     rows = []
-    for (preset, scenario), arrivals in itertools.product(scenarios.items(), suite.arrivals):
-        process = make_arrivals(arrivals)
+    for (name, site), arrivals in itertools.product(sites.items(), suite.arrivals):
+        scenario, process = site.scenario, site.arrivals(arrivals)
         episode = partial(draw_episode, scenario, process, _HORIZON, Split.TEST, suite.seed)
-        for row in cells.rows(Key(preset, arrivals), scenario, runs[preset], episode):
-            rows.append({"preset": preset, "arrivals": arrivals, **row})
+        where = {"preset": site.preset, "defenders": scenario.defenders, "arrivals": arrivals}
+        for row in cells.rows(Key(name, arrivals), scenario, runs[name], episode):
+            rows.append({**where, **row})
     return cast(list[SuiteRow], rows)
 
 
@@ -208,7 +211,11 @@ def _cell_path(folder: Path, key: Key, marks: Mapping[str, list[str | None]]) ->
     # A policy's name may be anything, so it is not put into a path.
     texts = [*attacked, *[repr(players)] * any(players)]
     digests = [hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts]
-    return folder / "cells" / ".".join([key.preset, key.arrivals or "attack", *digests, "json"])
+    return folder / "cells" / _file_name(key.site, key.arrivals or "attack", *digests, "json")
+
+
+def _file_name(*parts: object) -> str:
+    return ".".join(map(str, parts)).replace(" ", "-")
 
 
 def _holds_other_results(folder: Path, results: SuiteResults) -> bool:
@@ -226,23 +233,29 @@ def _holds_other_results(folder: Path, results: SuiteResults) -> bool:
 
 
 def _train_missing(
-    folder: Path, suite: Suite, scenarios: Mapping[str, Scenario], workers: Workers, status: Status
+    folder: Path, suite: Suite, sites: Mapping[str, Site], workers: Workers, status: Status
 ) -> dict[str, list[dict[str, Policy]]]:
-    """For each preset and seed, the agents by name. Workers send them back, so share no disk."""
+    """For each site and seed, the agents by name. Workers send them back, so share no disk."""
     seeds = range(suite.train_seeds)
 
-    def place(preset: str, algorithm: str, seed: int) -> Path:
-        return folder / "agents" / f"{preset}.{algorithm}.{seed}"
+    def place(site: str, algorithm: str, seed: int) -> Path:
+        return folder / "agents" / _file_name(site, algorithm, seed)
 
     tasks = {
-        place(preset, algorithm, seed): partial(
+        place(name, algorithm, seed): partial(
             _train_cell,
-            TrainConfig(scenario, algorithm=algorithm, seed=seed, steps=suite.train_steps),
+            TrainConfig(
+                site.scenario,
+                site.arrivals("poisson"),
+                algorithm=algorithm,
+                seed=seed,
+                steps=suite.train_steps,
+            ),
         )
-        for preset, scenario in scenarios.items()
+        for name, site in sites.items()
         for algorithm in suite.train
         for seed in seeds
-        if not (place(preset, algorithm, seed) / "agent.json").exists()
+        if not (place(name, algorithm, seed) / "agent.json").exists()
     }
     if tasks:
         status(f"training {len(tasks)} agents", 0.0)
@@ -250,11 +263,11 @@ def _train_missing(
             agent.save(path, overwrite=True)
             status(f"{done} of {len(tasks)} agents trained", done / len(tasks))
     return {
-        preset: [
-            {f"trained {name}": load_agent(place(preset, name, seed)) for name in suite.train}
+        site: [
+            {f"trained {name}": load_agent(place(site, name, seed)) for name in suite.train}
             for seed in seeds
         ]
-        for preset in scenarios
+        for site in sites
     }
 
 
@@ -264,6 +277,7 @@ def _train_cell(config: TrainConfig) -> Any:
         return load_agent(folder)
 
 
-def _draw_and_play(scenario: Scenario, runs: Runs, arrivals: str, count: int, seed: int) -> Cell:
-    episodes = draw_episodes(scenario, make_arrivals(arrivals), _HORIZON, Split.TEST, seed, count)
+def _draw_and_play(site: Site, runs: Runs, arrivals: str, count: int, seed: int) -> Cell:
+    scenario = site.scenario
+    episodes = draw_episodes(scenario, site.arrivals(arrivals), _HORIZON, Split.TEST, seed, count)
     return average_cell(scenario, runs, episodes, seed, default_budget(count), Workers())

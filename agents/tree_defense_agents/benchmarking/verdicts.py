@@ -1,5 +1,7 @@
 """What a benchmark's results come to, in a few sentences."""
 
+import math
+
 from tree_defense_agents.benchmarking.wording import Data, bound, bracket, number
 from tree_defense_baselines.toolkit import round_up
 from tree_defense_gym import Scenario
@@ -33,8 +35,11 @@ def best_guarantee(results: Data) -> tuple[str, str]:
     """The policy with the lowest proven ratio. Among equals, the best on average wins."""
     proven = [row for row in results["rows"] if row.get("proven") is not None]
     if not proven:
-        if float(results.get("best_possible", {}).get("lower", 1)) == float("inf"):
-            return "none", "None is possible here."
+        if float(results.get("best_possible", {}).get("lower", 1)) == math.inf:
+            return (
+                "none",
+                "None is possible here; `tree-defense team-size` finds a team that has one.",
+            )
         shielded = any(row.get("decisions") is not None for row in results["rows"])
         advice = "" if shielded else " --shield gives one to any policy, where one is known."
         return "none", f"No policy here has a proven ratio.{advice}"
@@ -52,13 +57,18 @@ def best_possible(known: Data | None) -> list[str]:
     # A note that begins with the conclusion and gives its reason says it all.
     if lines[1:] and lines[1].startswith(lines[0].removesuffix(" here")):
         del lines[0]
+    if known and float(known["lower"]) == math.inf and not any("team-size" in s for s in lines):
+        lines.append("to learn how many defenders this site needs, run `tree-defense team-size`")
     return [f"{line[0].upper()}{line[1:].removesuffix('.')}." for line in lines]
 
 
 def against_the_paper(results: Data) -> list[str]:
     """A sentence for each of the paper's algorithms that was run."""
+    scenario = Scenario.from_dict(results["scenario"])
     rows = [row for row in results["rows"] if row["claim"]]
-    if rows and not Scenario.from_dict(results["scenario"]).is_full:
+    if scenario.starts != (0,):
+        return ["The paper's claims are for one defender who starts at the root; none is shown."]
+    if rows and not scenario.is_full:
         return ["The paper's bounds are for full trees and do not apply to this map."]
     sentences = list(map(_on_claim, rows))
     # Results of version 1 know only the paper's limits.

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from tree_defense_baselines.toolkit import round_up
 from tree_defense_gym import Scenario
+from tree_defense_gym.toolkit import TEAM_PRESETS
 
 Data = Mapping[str, Any]
 
@@ -29,6 +30,7 @@ OLD_INTERVALS = (
     "training seeds; measure again, in a new folder, before you publish them"
 )
 
+_BY_ZONES = "(zones)"
 _MEANINGS = {
     "ratio": "optimum / captured; 1 is perfect. The optimum knows the future.",
     PAIRED: "the 95% interval of the gap to the best ratio, on the same episodes.",
@@ -104,7 +106,9 @@ def cells(row: Data) -> list[str]:
     """A row under `HEADINGS`."""
     episode, found = row["worst_episode"], row["attack"]
     return [
-        row["policy"] + " †" * bool(row.get("scored_without")),
+        row["policy"]
+        + f" {_BY_ZONES}" * _unasked_zones(row)
+        + " †" * bool(row.get("scored_without")),
         number(row["captured"], 0),
         bracket(row["optimum"], row["optimum_upper"], 0),
         bracket(row["ratio"], row["ratio_upper"]),
@@ -134,6 +138,10 @@ def legend(tables: Sequence[Table]) -> dict[str, str]:
     headings = {heading for table in tables for heading in table.headings}
     figures = "".join(cell for table in tables for row in table.rows for cell in row[1:])
     meanings = {term: text for term, text in _MEANINGS.items() if term in headings}
+    if any(_BY_ZONES in row[0] for table in tables for row in table.rows):
+        meanings[_BY_ZONES] = (
+            "a policy for one defender; a copy of it guards each part of the site."
+        )
     return meanings | dict(each for sign, each in _SIGNS.items() if sign in figures)
 
 
@@ -143,6 +151,13 @@ def setting(results: Data) -> str:
     episodes = f"{results['episodes']:,} test episode{'s' * (results['episodes'] != 1)}"
     drawn = f"{episodes} of {name} arrivals, seed {results['seed']}"
     return f"{scenario}; {'one given schedule' if name == 'fixed' else drawn}"
+
+
+def site_name(row: Data) -> str:
+    """A suite row's preset, with the size of its team unless that is the preset's own."""
+    own = TEAM_PRESETS.get(row["preset"], {}).get("defenders", 1)
+    size = row.get("defenders", own)
+    return str(row["preset"]) + f" with {size} defender{'s' * (size > 1)}" * (size != own)
 
 
 def notes(results: Data) -> list[str]:
@@ -169,6 +184,10 @@ def notes(results: Data) -> list[str]:
     if results.get("version") == 1 and any(row["interval"] for row in results["rows"]):
         lines.append(OLD_INTERVALS)
     return lines
+
+
+def _unasked_zones(row: Data) -> bool:
+    return bool(row.get("by_zones")) and "zones:" not in row["policy"]
 
 
 def _overruled(row: Data) -> str:

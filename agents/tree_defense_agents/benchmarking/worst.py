@@ -14,6 +14,7 @@ from tree_defense_gym.toolkit import (
     is_stochastic,
     nested_policies,
     paper_bounds,
+    plays_team,
     strongest_limit,
 )
 
@@ -44,6 +45,7 @@ def with_verdict(
         "overruled": average.get("overruled"),  # missing from a suite's cells of version 1
         "decisions": average.get("decisions"),
         "stochastic": stochastic,
+        "by_zones": scenario.defenders > 1 and not plays_team(nested_policies(policy)[-1]),
         "scored_without": _scored_without(policy),
         "worst_found": float(worst["ratio"]) if worst and found else None,
         "worst_found_upper": float(worst["ratio_upper"]) if worst and found else None,
@@ -91,10 +93,15 @@ def _scored_without(policy: Policy) -> list[str]:
 
 
 def _claim(scenario: Scenario, policy: Policy) -> Bound | None:
+    if scenario.starts != (0,):
+        return None
     name, depths = _PAPERS.get(type(policy), ""), (None, getattr(policy, "sweep_depth", None))
     claims = (b for b in paper_bounds(scenario) if b.policy == name and b.sweep_depth in depths)
     return next(claims, None)
 
 
 def _play(played: Rollout) -> dict[str, Any]:
-    return {"capture_times": played.capture_times.tolist(), "legs": played.route.legs.tolist()}
+    times, routes = played.capture_times.tolist(), [route.legs.tolist() for route in played.routes]
+    if len(routes) == 1:
+        return {"capture_times": times, "legs": routes[0]}
+    return {"capture_times": times, "routes": routes, "captured_by": played.captured_by.tolist()}

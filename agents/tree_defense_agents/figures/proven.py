@@ -59,7 +59,8 @@ def proof_figure(scenario: Scenario, brackets: list[Bracket]) -> Figure:
         speeds, limits, "^", color=palette.VERMILION, label="limit for deterministic defenders"
     )
     if (top := float(fastest_with_a_ratio(scenario))) < 1:
-        axes.axvspan(top, 1, color=palette.GREY, alpha=0.25, lw=0, label="no finite ratio")
+        label = "no finite ratio: see tree-defense team-size"
+        axes.axvspan(top, 1, color=palette.GREY, alpha=0.25, lw=0, label=label)
     floor = _regime_bars(axes, scenario, ceiling)
     ticks = [tick for tick in (1, 1.5, 2, 3, 4, 6, 10, 20, 50, 100, 1000) if tick < ceiling]
     axes.set(yscale="log", ylim=(floor, ceiling), ylabel="competitive ratio")

@@ -34,7 +34,7 @@ def attack(
     Tries known constructions, searches, simplifies the worst schedule and plays it again.
 
     Args:
-        policy: Anything that `make_policy` takes.
+        policy: Anything that `make_policy` takes. One that has only `act` plays a team by zones.
         evaluations: Plays of the policy to spend. With the seed, it fixes the result.
             By default a few seconds' worth, or no limit if `seconds` is given.
         seconds: Stop searching after this long.

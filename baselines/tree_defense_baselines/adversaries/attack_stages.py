@@ -11,7 +11,7 @@ from typing import Any
 from tree_defense_baselines.adversaries import constructions
 from tree_defense_baselines.adversaries.exhaustive import ScheduleClass
 from tree_defense_baselines.adversaries.result import Attack, GuaranteeBrokenError
-from tree_defense_baselines.adversaries.scoring import SEARCH_SAMPLES, Find, Scorer
+from tree_defense_baselines.adversaries.scoring import SEARCH_SAMPLES, Find, Scorer, same_routes
 from tree_defense_baselines.adversaries.search import METHODS
 from tree_defense_baselines.adversaries.shrink import shrink
 from tree_defense_baselines.guarantees import Shield, best_limit, proven_ratio
@@ -146,8 +146,7 @@ class Hunt:
             checked_rollout(scorer.scenario, scorer.policy, worst.schedule, seed=_FRESH + i)
             for i in range(1 if scorer.compiled else times)
         ]
-        routes = {tuple(play.route.legs.tolist()) for play in plays}
-        return len(routes) == 1 and plays[0].captured == worst.captured
+        return same_routes(plays) and plays[0].captured == worst.captured
 
     def _treat_as_stochastic(self) -> None:
         self._stop_counting()
@@ -205,7 +204,8 @@ def _is_quick(scorer: Scorer) -> bool:
 
 def _default_evaluations(scorer: Scorer) -> int:
     """About as much work on any tree: fewer plays where they are longer or slower."""
-    plays = int(min(420_000 / _typical_steps(scorer.scenario), 30_000))
+    scenario = scorer.scenario
+    plays = int(min(420_000 / _typical_steps(scenario) / scenario.defenders, 30_000))
     return max(plays, 300) * (8 if _is_quick(scorer) else 1)
 
 

@@ -12,6 +12,7 @@ from tree_defense_gym.toolkit import (
     MAX_COUNT,
     Episode,
     begin,
+    beyond_the_paper,
     decide,
     is_stochastic,
     paper_bounds,
@@ -69,7 +70,7 @@ def _regime(scenario: Scenario, theorem: str) -> tuple[int, int, Fraction]:
     """The scenario's d, ρ and lifetime, if the theorem applies."""
     bound = next(bound for bound in paper_bounds(scenario) if bound.theorem == theorem)
     if not bound.applies:
-        needs = f"it needs {bound.condition}" if scenario.is_full else bound.condition
+        needs = beyond_the_paper(scenario) or f"it needs {bound.condition}"
         raise NotApplicableError(f"Theorem {theorem} does not apply to {scenario}: {needs}")
     d, rho = int(scenario.depth), int(scenario.perimeter_depth)
     return d, rho, (d - rho) / scenario.speed

@@ -1,14 +1,16 @@
-"""Score many schedules against one defender."""
+"""Score many schedules against one policy."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from tree_defense_baselines.adversaries.mutations import Schedules
-from tree_defense_gym import Policy, Scenario, Schedule
+from tree_defense_gym import Policy, Rollout, Scenario, Schedule
 from tree_defense_gym.compiled import RELEASE, Array, CompiledPolicy, plays_compiled, solve_rows
 from tree_defense_gym.toolkit import (
     checked_rollout,
+    fitted,
     from_records,
     is_stochastic,
     new_search,
@@ -38,6 +40,7 @@ class Scorer:
     def __init__(
         self, scenario: Scenario, policy: Policy, seed: int, stochastic: bool = False
     ) -> None:
+        policy = fitted(policy, scenario)
         self.scenario, self.policy = scenario, policy
         self.evaluations = 0
         self.source = ""
@@ -103,10 +106,13 @@ def _plays_differ(scenario: Scenario, policy: Policy) -> bool:
     """Catch a policy that uses randomness without saying so."""
     times = np.linspace(0, 3 * scenario.lifetime, 12).tolist()
     probe = Schedule([(time, 5 * i % scenario.leaves) for i, time in enumerate(times)])
-    first, *others = (
-        checked_rollout(scenario, policy, probe, seed=seed).route.legs for seed in range(3)
-    )
-    return any(first.tolist() != legs.tolist() for legs in others)
+    return not same_routes(checked_rollout(scenario, policy, probe, seed=seed) for seed in range(3))
+
+
+def same_routes(plays: Iterable[Rollout]) -> bool:
+    """Whether every defender went the same way in all these plays."""
+    first, *others = ([route.legs.tolist() for route in each.routes] for each in plays)
+    return all(routes == first for routes in others)
 
 
 def new_rows(rows: int, width: int) -> Schedules:
