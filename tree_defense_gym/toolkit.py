@@ -30,7 +30,13 @@ from tree_defense_gym.files.table import to_csv
 from tree_defense_gym.maps import AUTOMATIC_DEPTH
 from tree_defense_gym.optimum.ratio import score
 from tree_defense_gym.optimum.solver import DEFAULT_BUDGET, new_search
-from tree_defense_gym.paper.bounds import Bound, paper_bounds, show, strongest_limit
+from tree_defense_gym.paper.bounds import (
+    Bound,
+    beyond_the_paper,
+    paper_bounds,
+    show,
+    strongest_limit,
+)
 from tree_defense_gym.paper.sweep_safety import sweep_safe_speed
 from tree_defense_gym.policies.interface import (
     PolicyError,
