@@ -11,6 +11,7 @@ import numpy as np
 
 from tree_defense_gym.errors import InputError, fraction, unknown, whole
 from tree_defense_gym.kernels.records import World
+from tree_defense_gym.maps.site import Site
 from tree_defense_gym.starts import Starts, checked_starts
 from tree_defense_gym.support.printable_names import some
 from tree_defense_gym.support.size_limits import (
@@ -63,6 +64,8 @@ class Scenario:
     """The number of the vertex at which each defender starts."""
     notes: tuple[str, ...] = ()
     """What `from_graph` changed or left out: rounding, dropped edges, inner leaves."""
+    site: Site | None = None
+    """Where a map lies, if it has positions. They are for pictures, and change no result."""
 
     def __init__(
         self,
@@ -106,6 +109,9 @@ class Scenario:
         length: str | None = None,
         spanning_tree: bool = False,
         connected_only: bool = False,
+        entrance_length: float | None = None,
+        entrance_depth: float | None = None,
+        entrances: Iterable[Hashable] | None = None,
         defenders: int | None = None,
         starts: Starts = None,
     ) -> "Scenario":
@@ -113,7 +119,8 @@ class Scenario:
 
         Args:
             graph: Any networkx graph. Directions are ignored. Edges may have a length.
-            root: The centre of the perimeter. If it is left out, the error suggests some.
+            root: The centre of the perimeter: a vertex, or `"latitude,longitude"` for the nearest
+                one. If it is left out, the error suggests some.
             perimeter_depth: The perimeter's distance from the root in units, 1 by default;
                 or a list of its vertices.
             perimeter_length: That distance in the graph's own length, such as metres, instead.
@@ -123,6 +130,11 @@ class Scenario:
             length: The edge attribute that holds the length, or `"none"` for lengths of 1.
             spanning_tree: Keep only the shortest ways from the root, rather than refuse cycles.
             connected_only: Leave out what the root cannot reach, rather than refuse it.
+            entrance_length: A sensor ring: the entrances are the points this far from the root,
+                in the graph's own length, and only the shortest ways to them are kept.
+            entrance_depth: That distance in units, instead.
+            entrances: A list of their vertices, instead. With none of these three, the entrances
+                are the leaves outside the perimeter.
             defenders: How many defend together. One, unless `starts` lists more.
             starts: The name of the vertex at which each defender starts; the root by default.
         """
@@ -137,9 +149,12 @@ class Scenario:
             length=length,
             spanning_tree=spanning_tree,
             connected_only=connected_only,
+            entrances=entrances,
+            entrance_depth=entrance_depth,
+            entrance_length=entrance_length,
         )
-        tree, notes = tree_from_graph(graph, options)
-        scenario = cls._on_tree(tree, speed, options.steps_per_unit, notes)
+        tree, site, notes = tree_from_graph(graph, options)
+        scenario = cls._on_tree(tree, speed, options.steps_per_unit, site, notes)
         return scenario._starting(checked_starts(defenders, starts, lambda: tree, by_name=True))
 
     @classmethod
@@ -153,7 +168,7 @@ class Scenario:
         skip_incomplete: bool = False,
         **options: Any,
     ) -> "Scenario":
-        """The scenario on a map file: an edge list with `source,target,length`, or GraphML.
+        """The scenario on a map file: a table of `source,target,length`, GraphML or GeoJSON.
 
         Args:
             path: The file.
@@ -177,7 +192,9 @@ class Scenario:
         return cls.from_graph(graph, **options)
 
     @classmethod
-    def _on_tree(cls, tree: Tree, speed: Exact, per_unit: int, notes: Iterable[str]) -> "Scenario":
+    def _on_tree(
+        cls, tree: Tree, speed: Exact, per_unit: int, site: Site | None, notes: Iterable[str] = ()
+    ) -> "Scenario":
         vertices, entrances = tree.vertices, tree.entrances
         gate_depths = vertices["depth"][entrances["gate"]]
         depth, perimeter_depth = float(vertices["depth"].max()), float(gate_depths.max())
@@ -200,6 +217,7 @@ class Scenario:
             steps_per_unit=per_unit,
             is_full=is_full,
             notes=tuple(notes),
+            site=site,
             _tree=tree,
         )
         return scenario
@@ -224,7 +242,7 @@ class Scenario:
             self.steps_per_unit,
             self.tree.labels or [str(vertex) for vertex in range(len(vertices))],
         )
-        zone = self._on_tree(tree, self.speed, self.steps_per_unit, ())
+        zone = self._on_tree(tree, self.speed, self.steps_per_unit, self.site)
         return zone._starting((self.starts[defender],))
 
     @cached_property
@@ -296,8 +314,8 @@ class Scenario:
             self.starts[0] if self.defenders == 1 else -1,
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        """The scenario as JSON data, which `from_dict` reads."""
+    def to_dict(self, *, site: bool = False) -> dict[str, Any]:
+        """The scenario as JSON data, which `from_dict` reads; with its `site` only if asked."""
         settings: dict[str, Any] = {
             "speed": str(self.speed),
             "dt": str(Fraction(1, self.steps_per_unit)),
@@ -306,6 +324,8 @@ class Scenario:
             settings["defenders"] = self.defenders
         if any(self.starts):
             settings["starts"] = [*self.starts]
+        if site and self.site:
+            settings["site"] = self.site.to_dict()
         tree = vars(self).get("_tree")
         if tree is None or tree.labels is None:
             shape = ("depth", "branching", "perimeter_depth")
@@ -331,11 +351,12 @@ class Scenario:
             )
         per_unit = steps_per_unit(data["dt"])
         tree = uneven_tree(steps_per_unit=per_unit, **data["map"])
-        scenario = cls._on_tree(tree, data["speed"], per_unit, ())
+        site = Site.from_dict(data["site"], len(tree.vertices)) if "site" in data else None
+        scenario = cls._on_tree(tree, data["speed"], per_unit, site)
         return scenario.with_team(data.get("defenders"), data.get("starts"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scenario.from_dict, (self.to_dict(),), {"notes": self.notes}
+        return Scenario.from_dict, (self.to_dict(),), {"notes": self.notes, "site": self.site}
 
     def __deepcopy__(self, memo: object) -> "Scenario":
         return self

@@ -9,12 +9,16 @@ import networkx as nx
 from tree_defense_gym.errors import InputError, real
 from tree_defense_gym.files.lengths import NOTES, edge_lengths
 from tree_defense_gym.maps import AUTOMATIC_DEPTH
+from tree_defense_gym.maps.entrances import to_listed, to_ring
+from tree_defense_gym.maps.merging import merged_tree, tree_lines
 from tree_defense_gym.maps.naming import Naming
-from tree_defense_gym.maps.rounding import automatic_unit, round_heights
+from tree_defense_gym.maps.positions import Positions, as_place, read_positions
+from tree_defense_gym.maps.rounding import automatic_unit, below_ring, round_heights
+from tree_defense_gym.maps.site import Site
 from tree_defense_gym.maps.ways import Ways, centres, passages, shortest_ways
 from tree_defense_gym.support.printable_names import natural_order, printable, some
 from tree_defense_gym.support.size_limits import MAX_TIME, MAX_VERTICES
-from tree_defense_gym.tree import Tree, uneven_tree
+from tree_defense_gym.tree import Tree
 
 
 @dataclass(frozen=True)
@@ -29,28 +33,50 @@ class MapOptions:
     length: str | None
     spanning_tree: bool
     connected_only: bool
+    entrances: Iterable[Hashable] | None
+    entrance_depth: float | None
+    entrance_length: float | None
+
+    @property
+    def chooses_entrances(self) -> bool:
+        """Whether the entrances are a ring or a list, rather than the map's own leaves."""
+        given = (self.entrances, self.entrance_depth, self.entrance_length)
+        if (count := sum(option is not None for option in given)) > 1:
+            raise InputError("give the entrances once: as a length, as a depth or as vertices")
+        return count == 1
 
 
-def tree_from_graph(graph: Any, options: MapOptions) -> tuple[Tree, list[str]]:
-    """The tree, and notes on all that was changed or left out."""
+def tree_from_graph(graph: Any, options: MapOptions) -> tuple[Tree, Site | None, list[str]]:
+    """The tree, where it lies if the graph says, and notes on what was changed or left out."""
     if not isinstance(graph, nx.Graph) or not graph.number_of_edges():
         raise InputError("a map must be a networkx graph with at least one edge")
     if len(graph) > MAX_VERTICES:
         raise InputError(f"the map has more than {MAX_VERTICES:,} vertices, which is the limit")
     notes: list[str] = list(graph.graph.get(NOTES, ()))
     naming = Naming(graph, notes)
-    ways = _ways(graph, naming, options, notes)
-    step = _unit(ways, options.unit, notes) / options.steps_per_unit
+    lengths, ids = edge_lengths(graph, options.length, notes), naming.ids
+    edges = [(ids[a], ids[b], n) for (a, b), n in zip(graph.edges(), lengths, strict=True)]
+    positions = read_positions(graph, ids, lengths, notes)
+    plain = passages(ids.values(), edges, positions.lines if positions else None, notes)
+    root = _root(plain, naming, positions, options, notes)
+    ways, unit = _kept_ways(plain, root, naming, options, notes)
+    step = unit / options.steps_per_unit
     if not max(ways.distances) <= step * MAX_TIME * options.steps_per_unit:
         raise InputError(f"the map is over {MAX_TIME:,} units deep; pass --unit auto")
     perimeter = _perimeter(ways, naming, options, step, notes)
-    heights, stubs = round_heights(ways.parents, [d / step for d in ways.distances], perimeter)
+    exact = [distance / step for distance in ways.distances]
+    if options.chooses_entrances and options.entrances is None:
+        exact = below_ring(exact)
+    heights, stubs = round_heights(ways.parents, exact, perimeter)
 
     # Whoever names the root by its label rather than its id wants to see labels.
     shown = naming.preferred() if printable(options.root) in naming.others else {}
     names = [shown.get(name, name) for name in ways.names]
     _check_an_entrance_is_left(ways, heights, perimeter, step, options.steps_per_unit)
-    tree = _merged_tree(ways, names, naming.others, heights, perimeter, options.steps_per_unit)
+    per_unit = options.steps_per_unit
+    tree, sources = merged_tree(ways, names, naming.others, heights, perimeter, per_unit)
+    if options.entrances is not None:
+        _check_all_are_entrances(ways, names, tree)
     errors = [abs(h * step - d) for h, d in zip(heights, ways.distances, strict=True)]
     worst = max(range(len(errors)), key=errors.__getitem__)
     merged = sum(heights[v] == heights[p] for v, p in enumerate(ways.parents) if v)
@@ -61,22 +87,53 @@ def tree_from_graph(graph: Any, options: MapOptions) -> tuple[Tree, list[str]]:
             f"the largest error is {errors[worst]:.4g}, at {names[worst]} "
             f"(from {ways.distances[worst]:g} to {heights[worst] * step:g})"
         )
-    return tree, notes + _notes_on_leaves(ways, names, tree, perimeter, step, stubs)
+    notes += _notes_on_leaves(ways, names, tree, perimeter, step, stubs)
+    if positions is None:
+        return tree, None, notes
+    lines = tree_lines(tree, ways, sources, positions.points[root])
+    streets = [line for *_, line in plain.edges(data="line")]
+    return tree, Site(tuple(lines), tuple(streets), positions.origin), notes
 
 
-def _ways(graph: Any, naming: Naming, options: MapOptions, notes: list[str]) -> Ways:
-    lengths, ids = edge_lengths(graph, options.length, notes), naming.ids
-    edges = [(ids[a], ids[b], n) for (a, b), n in zip(graph.edges(), lengths, strict=True)]
-    plain = passages(ids.values(), edges, notes)
-    allowed = options.spanning_tree, options.connected_only
+def _root(
+    plain: Any, naming: Naming, positions: Positions | None, options: MapOptions, notes: list[str]
+) -> str:
+    place = None if naming.knows(options.root) else as_place(options.root)
+    if place and positions:
+        return positions.nearest(place, notes)
     try:
         if options.root is None:
-            raise InputError("a map needs --root NAME (root=), where the defender starts")
-        root = naming.find(options.root, "root")
+            raise InputError("a map needs --root NAME (root=), the centre of the perimeter")
+        if place and isinstance(options.root, str):
+            raise InputError(f"unknown root {options.root!r}, and this map has no positions")
+        return naming.find(options.root, "root")
     except InputError as error:
+        chosen = options.chooses_entrances
+        allowed = options.spanning_tree or chosen, options.connected_only or chosen
         advice = centres(plain, naming.preferred(), *allowed)
         raise InputError(f"{error}{';' * (str(error)[-1] != '?')} {advice}") from None
-    return shortest_ways(plain, root, *allowed, notes)
+
+
+def _kept_ways(
+    plain: Any, root: str, naming: Naming, options: MapOptions, notes: list[str]
+) -> tuple[Ways, float]:
+    """The ways from the root that the tree is made of, and the unit."""
+    if not options.chooses_entrances:
+        ways = shortest_ways(plain, root, options.spanning_tree, options.connected_only, notes)
+        return ways, _unit(ways, options.unit, notes)
+    ways = shortest_ways(plain, root, spanning_tree=True, connected_only=True, notes=[])
+    if options.entrance_depth is not None:
+        depth = real("entrance_depth", options.entrance_depth, 0, MAX_TIME, above=True)
+        unit = _unit(ways, options.unit, notes)
+        return to_ring(plain, ways, depth * unit, notes), unit
+    if options.entrances is None:
+        radius = real("entrance_length", options.entrance_length, 0, 1e300, above=True)
+        ways = to_ring(plain, ways, radius, notes)
+    elif isinstance(options.entrances, str) or not isinstance(options.entrances, Iterable):
+        raise InputError(f"entrances must be a list of vertices, not {options.entrances!r}")
+    else:
+        ways = to_listed(ways, [naming.find(name, "entrance") for name in options.entrances], notes)
+    return ways, _unit(ways, options.unit, notes)
 
 
 def _unit(ways: Ways, unit: float | str, notes: list[str]) -> float:
@@ -119,7 +176,10 @@ def _perimeter(
 def _gates(ways: Ways, listed: list[str]) -> set[int]:
     number = {name: v for v, name in enumerate(ways.names)}
     if apart := [name for name in listed if name not in number]:
-        raise InputError(f"perimeter vertex {apart[0]} is not connected to the root; leave it out")
+        raise InputError(
+            f"perimeter vertex {apart[0]} is not connected to the root, or leads to none of the "
+            "chosen entrances; leave it out"
+        )
     gates = {number[name] for name in listed}
     if 0 in gates or not gates:
         raise InputError("the perimeter must list at least one vertex, and not the root")
@@ -162,65 +222,13 @@ def _check_an_entrance_is_left(
     )
 
 
-def _merged_tree(
-    ways: Ways,
-    names: list[str],
-    other_names: dict[str, str],
-    heights: list[int],
-    perimeter: int | set[int],
-    per_unit: int,
-) -> Tree:
-    """The tree in which each vertex on its parent's step is one with it."""
-    # A group of merged vertices goes by the number of its first, which is nearest the root.
-    group = list(range(len(heights)))
-    below: dict[int, list[int]] = {0: []}
-    for v, parent in enumerate(ways.parents):
-        if heights[v] == heights[parent]:
-            group[v] = group[parent]
-        else:
-            below[v] = []
-            below[group[parent]].append(v)
-    for children in below.values():
-        children.sort(key=lambda child: natural_order(ways.names[child]))
-    labels = {top: names[top] for top in below}
-    labels |= {top: names[v] for v, top in enumerate(group) if not below[top]}  # its farthest tip
-    height = {top: heights[top] for top in below}
-
-    if isinstance(perimeter, int):
-        gates = {top for top in below if height[top] == perimeter}
-        taken = {*ways.names, *other_names}
-        for top, children in list(below.items()):
-            for place, child in enumerate(children):
-                if height[top] < perimeter < height[child]:  # the perimeter cuts this edge
-                    label, gate = f"{labels[top]}~{labels[child]}", -child
-                    while label in taken:
-                        label += "~"
-                    taken.add(label)
-                    children[place], below[gate] = gate, [child]
-                    labels[gate], height[gate] = label, perimeter
-                    gates.add(gate)
-    else:
-        gates = {group[gate] for gate in perimeter}
-        labels |= {group[gate]: names[gate] for gate in perimeter}
-
-    order, parents, steps = [0], [0], [0]
-    for index, top in enumerate(order):
-        order += below[top]
-        parents += [index] * len(below[top])
-        steps += [height[child] - height[top] for child in below[top]]
-    number = {top: index for index, top in enumerate(order)}
-    aliases = {name: number[top] for name, top in zip(ways.names, group, strict=True)}
-    aliases |= {name: aliases[known] for name, known in other_names.items() if known in aliases}
-    for label in labels.values():
-        aliases.pop(label, None)
-    return uneven_tree(
-        parents,
-        steps,
-        [number[gate] for gate in gates],
-        per_unit,
-        [labels[top] for top in order],
-        aliases,
-    )
+def _check_all_are_entrances(ways: Ways, names: list[str], tree: Tree) -> None:
+    listed = [names[v] for v in sorted({*range(len(names))} - {*ways.parents})]
+    if inside := [name for name in listed if name not in tree.entrance_numbers]:
+        raise InputError(
+            f"some listed entrances are not a step or more outside the perimeter: {some(inside)}; "
+            "leave them out, draw the perimeter in, or lower --unit"
+        )
 
 
 def _notes_on_leaves(

@@ -33,6 +33,10 @@ class Naming:
         }
         """The id for each further name."""
 
+    def knows(self, wanted: Hashable) -> bool:
+        """Whether any vertex goes by that name."""
+        return printable(wanted) in self._known or printable(wanted) in self._bearers
+
     def find(self, wanted: Hashable, role: str) -> str:
         """The id of the vertex that goes by `wanted`."""
         name = printable(wanted)

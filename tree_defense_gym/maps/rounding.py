@@ -22,6 +22,13 @@ def automatic_unit(distances: Sequence[float], deepest: int) -> float:
     return next(unit for unit in units if unit >= least * (1 - 1e-9))
 
 
+def below_ring(exact: Sequence[float]) -> list[float]:
+    """Steps from the root, with no junction rounded up onto the ring, where it would join two."""
+    ring = int(max(exact) + 0.5 + _NOISE)
+    short_of = min(ring, max(exact)) - _NOISE
+    return [min(steps, max(ring - 1, 0)) if steps < short_of else steps for steps in exact]
+
+
 def round_heights(
     parents: Sequence[int], exact: Sequence[float], perimeter: int | Collection[int]
 ) -> tuple[list[int], list[int]]:

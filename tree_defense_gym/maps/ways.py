@@ -1,14 +1,18 @@
 """The shortest ways from the root, which make any connected graph a tree."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import networkx as nx
 
 from tree_defense_gym.errors import InputError
+from tree_defense_gym.kernels.records import Array
 from tree_defense_gym.support.printable_names import natural_order, some
 
-_CUT_CYCLES = "--spanning-tree (spanning_tree=True) to keep only the shortest ways from the root"
+_CUT_CYCLES = (
+    "--spanning-tree (spanning_tree=True) to keep only the shortest ways from the root, or "
+    "--entrance-length for the distance at which intruders are seen"
+)
 _DROP_ISLANDS = "--connected-only (connected_only=True) to keep only the root's part of the map"
 
 
@@ -19,25 +23,37 @@ class Ways(NamedTuple):
     parents: list[int]
     distances: list[float]
     """From the root, in the map's own length."""
+    lines: list[Array | None]
+    """From its parent, if the map has positions."""
 
 
 def passages(
-    vertices: Iterable[str], edges: Iterable[tuple[str, str, float]], notes: list[str]
+    vertices: Iterable[str],
+    edges: Sequence[tuple[str, str, float]],
+    lines: Sequence[Array] | None,
+    notes: list[str],
 ) -> Any:
     """An undirected multigraph, built in an order that does not depend on the order given."""
     names = sorted(vertices, key=natural_order)
     rank = {name: i for i, name in enumerate(names)}
-    ordered = sorted((min(rank[a], rank[b]), max(rank[a], rank[b]), n) for a, b, n in edges)
+    ordered = sorted((*sorted((rank[a], rank[b])), n, i) for i, (a, b, n) in enumerate(edges))
     graph, last = nx.MultiGraph(), (-1, -1, 0.0)
     graph.add_nodes_from(names)
-    for a, b, length in ordered:
+    for a, b, length, i in ordered:
         # The two directions of a street may differ in the last digits of their length.
         if (a, b) != last[:2] or length > last[2] * (1 + 1e-12):
-            graph.add_edge(names[a], names[b], length=length)
+            line = lines[i] if lines else None
+            graph.add_edge(names[a], names[b], length=length, line=line, start=edges[i][0])
             last = a, b, length
     if repeats := len(ordered) - graph.number_of_edges():
         notes.append(f"edges that repeat another with the same length ({repeats:,}) count once")
     return graph
+
+
+def line_from(passage: dict[str, Any], end: str) -> Array | None:
+    """The line of one of those edges, from that end of it."""
+    line: Array | None = passage["line"]
+    return line if line is None or passage["start"] == end else line[::-1]
 
 
 def shortest_ways(
@@ -71,7 +87,11 @@ def shortest_ways(
         notes.append(f"edges that closed cycles ({extra:,}) were left out")
     number = {vertex: i for i, vertex in enumerate(distances)}
     parents = [0 if vertex == root else number[before[vertex][0]] for vertex in distances]
-    return Ways([*distances], parents, [*distances.values()])
+    names, lines = [*distances], list[Array | None]([None])
+    for name, parent in zip(names[1:], parents[1:], strict=True):
+        shortest = min(graph[names[parent]][name].values(), key=lambda passage: passage["length"])
+        lines.append(line_from(shortest, names[parent]))
+    return Ways(names, parents, [*distances.values()], lines)
 
 
 def centres(
