@@ -203,4 +203,7 @@ def _deliver(results: Mapping[str, Any], as_json: bool, save: Callable[[], str |
 def _print(results: Mapping[str, Any], as_json: bool) -> None:
     from tree_defense_cli.showing import print_results
 
+    if "scenario" in results:  # a map's positions are long, and only for drawing
+        scenario = {name: part for name, part in results["scenario"].items() if name != "site"}
+        results = {**results, "scenario": scenario}
     (print_json if as_json else print_results)(results)

@@ -150,7 +150,7 @@ def benchmark(
         undone.append(f"no attack was made on {', '.join(spared)}")
     results: Results = {
         "release": metadata.version("tree-defense-gym"),
-        "scenario": scenario.to_dict(),
+        "scenario": scenario.to_dict(site=True),
         "arrivals": {"name": "fixed"} if fixed else describe_arrivals(process),
         "horizon": drawn[0].horizon if fixed else horizon,
         "episodes": played,

@@ -113,7 +113,7 @@ class Results(TypedDict):
 
     release: str
     scenario: dict[str, Any]
-    """For `Scenario.from_dict`."""
+    """For `Scenario.from_dict`; with a map's positions, under "site"."""
     arrivals: dict[str, Any]
     horizon: float
     episodes: int
