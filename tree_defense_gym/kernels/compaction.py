@@ -12,7 +12,7 @@ _DROPPED, _KEPT = -1, 0
 def compact(search: Search, places: Array) -> None:
     """Keep the queued labels, the best one, the routes to those, and their possible rivals.
 
-    `places` is scratch space, one number for each label.
+    Writes each label's new index into `places`, or -1 if it is freed.
     """
     labels, slots, progress = search.labels, search.slots, search.progress[0]
     for i in range(progress.labels):

@@ -3,9 +3,10 @@
 A label is a route that has just captured release `last`, as early as its order of captures
 allows. A release is *closed* to it once taken or out of reach; `loss` counts the latter.
 Labels are expanded by fewest losses, so the first with nothing open is optimal.
+`team_labels` shares the parts that do not depend on the number of defenders.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -17,8 +18,8 @@ from tree_defense_gym.kernels.records import Array, Record, World, record
 
 PAUSED, FINISHED, FULL = 0, 1, 2
 NEVER = 2**62
-_ROUNDING = 1e-12
-_CLOSED, _COVERED = -1.0, np.inf
+ROUNDING = 1e-12
+CLOSED, COVERED = -1.0, np.inf
 
 # `age` is how long after its release `last` was captured; unlike a time, it is as precise late in
 # a long schedule as early. `rank` counts captures. `older` links the expanded labels with one
@@ -64,6 +65,38 @@ def start_search(world: World, releases: Array, search: Search, width: int, know
 
     `releases` are sorted by time. Returns False if not even one label fits.
     """
+    if world.start < 0:
+        raise ValueError("this solves for one defender, and the scenario has a team")
+    progress, root = search.progress[0], search.labels[0]
+    progress.words = (clear_search(world, releases, search, width, known) + 63) // 64
+    if progress.words > len(search.closed):
+        return False
+
+    for word in range(progress.words):
+        search.closed[word] = 0
+    vertex, depth, _ = _place(world, releases, root)
+    for j in range(len(releases)):
+        if releases[j].time > 2.0 * world.depth:
+            break
+        if meeting_age(world, releases[j], vertex, depth, 0.0, 0.0) == CLOSED:
+            search.closed[j >> 6] |= 1 << (j & 63)
+            root.loss += releases[j].count
+            root.cut = j + 1
+    heap.push(search.queue, 0, root.loss, 0.0, 0)
+    return True
+
+
+@kernel
+def run_search(
+    world: World, releases: Array, search: Search, work_limit: int, label_limit: int
+) -> int:
+    """Go on until the search is `FINISHED`, its memory is `FULL` or it passes a limit."""
+    return expand_in_order(world, releases, search, work_limit, label_limit, _is_dominated, _expand)
+
+
+@inline
+def clear_search(world: World, releases: Array, search: Any, width: int, known: int) -> int:
+    """Forget the last search. Returns the most releases that one defender's bit set may span."""
     size, slots, progress = len(releases), search.slots, search.progress[0]
     first, end, widest, total = 0, 0, 1, 0
     for i in range(size):
@@ -77,33 +110,26 @@ def start_search(world: World, releases: Array, search: Search, width: int, know
     slots[size].first = 0
     for i in range(size + 1):
         slots[i].newest, slots[i].expanded, slots[i].ceiling = -1, 0, NEVER
-    progress.words, progress.total, progress.width = (widest + 63) // 64, total, width
+    progress.total, progress.width = total, width
     progress.labels, progress.queued, progress.work, progress.best = 1, 1, 0, 0
     progress.cutoff, progress.floor = total - known, NEVER
-    if progress.words > len(search.closed):
-        return False
-
     root = search.labels[0]
     root.age, root.loss, root.captured, root.rank, root.cut = 0.0, 0, 0, 0, 0
     root.last, root.parent, root.older = size, -1, -1
-    for word in range(progress.words):
-        search.closed[word] = 0
-    for j in range(size):
-        if releases[j].time > 2.0 * world.depth:
-            break
-        if _meeting(world, releases[j], 0, 0.0, 0.0, 0.0) == _CLOSED:
-            search.closed[j >> 6] |= 1 << (j & 63)
-            root.loss += releases[j].count
-            root.cut = j + 1
-    heap.push(search.queue, 0, root.loss, 0.0, 0)
-    return True
+    return widest
 
 
-@kernel
-def run_search(
-    world: World, releases: Array, search: Search, work_limit: int, label_limit: int
+@inline
+def expand_in_order(
+    world: World,
+    releases: Array,
+    search: Any,
+    work_limit: int,
+    label_limit: int,
+    is_dominated: Any,
+    expand: Any,
 ) -> int:
-    """Go on until the search is `FINISHED`, its memory is `FULL` or it passes a limit."""
+    """`run_search`, for the kind of label that the two functions know."""
     progress = search.progress[0]
     while progress.queued > 0 and search.queue[0].loss < progress.cutoff:
         if progress.work >= work_limit or progress.labels > label_limit:
@@ -111,14 +137,16 @@ def run_search(
         index = heap.pop(search.queue, progress.queued)
         progress.queued -= 1
         label = search.labels[index]
-        if _is_dominated(releases, search, index):
+        if is_dominated(releases, search, index):
             continue
         if search.slots[label.rank].expanded >= progress.width:
             progress.floor = min(progress.floor, label.loss)
             continue
         search.slots[label.rank].expanded += 1
-        label.older, search.slots[label.last].newest = search.slots[label.last].newest, index
-        if not _expand(world, releases, search, index):
+        if label.captured > search.labels[progress.best].captured:
+            progress.best = index
+            progress.cutoff = min(progress.cutoff, progress.total - label.captured)
+        if not expand(world, releases, search, index):
             progress.floor = min(progress.floor, label.loss)
             return FULL
     return FINISHED
@@ -137,11 +165,18 @@ def read_route(world: World, releases: Array, search: Search, waypoints: Array) 
 
 @kernel
 def solve_rows(
-    world: World, releases: Array, sizes: Array, search: Search, needed: Array, known: Array
+    world: World,
+    releases: Array,
+    sizes: Array,
+    search: Search,
+    needed: Array,
+    known: Array,
+    unsettled: Array | None = None,
 ) -> None:
     """Raise each `known[i]` to the optimum of row i, unless that is below `needed[i]`.
 
     Each pass may do as much work as `search` has words; `known` stays achievable if that is short.
+    Otherwise `unsettled[i]` is cleared.
     """
     for i in range(len(sizes)):
         row = releases[i, : sizes[i]]
@@ -149,6 +184,17 @@ def solve_rows(
             if start_search(world, row, search, width, max(known[i], needed[i] - 1)):
                 run_search(world, row, search, len(search.closed), NEVER)
                 known[i] = max(known[i], search.labels[search.progress[0].best].captured)
+                if unsettled is not None and is_settled(search):
+                    unsettled[i] = False
+                    break
+
+
+@inline
+def is_settled(search: Any) -> bool:
+    """Whether the search has ruled out all that could beat its cutoff."""
+    progress = search.progress[0]
+    waiting = progress.queued > 0 and search.queue[0].loss < progress.cutoff
+    return bool(progress.floor >= progress.cutoff and not waiting)
 
 
 @inline
@@ -158,25 +204,30 @@ def _window(world: World) -> float:
 
 @inline
 def _place(world: World, releases: Array, label: Record) -> tuple[int, float, float]:
-    """The leaf vertex toward which a label stands, its depth, and the time of its last release."""
+    """The vertex toward which a label stands, its depth, and the time of its last release."""
     if label.last == len(releases):
-        return 0, 0.0, 0.0
-    release = releases[label.last]
+        return world.start, world.vertices[world.start].depth, 0.0
+    return place_of_capture(world, releases[label.last], label.age)
+
+
+@inline
+def place_of_capture(world: World, release: Record, age: float) -> tuple[int, float, float]:
+    """A release's leaf vertex, its depth at that age, and its time."""
     entrance = world.entrances[release.leaf]
-    depth = entrance.depth - world.speed * min(label.age, entrance.lifetime)
+    depth = entrance.depth - world.speed * min(age, entrance.lifetime)
     return int(entrance.vertex), depth, release.time
 
 
 @inline
-def _meeting(
+def meeting_age(
     world: World, release: Record, vertex: int, depth: float, origin: float, age: float
 ) -> float:
-    """A release's age at its earliest capture from a place at time `origin + age`, or `_CLOSED`."""
+    """A release's age at its earliest capture from a place at time `origin + age`, or `CLOSED`."""
     entrance, ahead = world.entrances[release.leaf], (release.time - origin) - age
     fork = min(depth, fork_depth(world, vertex, release.leaf))
     intruder, left = entrance.depth + world.speed * ahead, ahead + entrance.lifetime
     if not can_meet(world, depth, fork, intruder, left):
-        return _CLOSED
+        return CLOSED
     # One that is only just missed is a tie, and is captured on arrival at its gate.
     at_gate = max(left, way_to_gate(depth, fork, intruder - world.speed * left))
     delay = min(time_to_meet(world, depth, fork, intruder), at_gate)
@@ -195,7 +246,7 @@ def _is_dominated(releases: Array, search: Search, index: int) -> bool:
     while other != label.older:
         rival = search.labels[other]
         progress.work += 1
-        if rival.age <= label.age + _ROUNDING and rival.captured >= label.captured:
+        if rival.age <= label.age + ROUNDING and rival.captured >= label.captured:
             # The rival can follow this label, at the price of what only it still has open.
             margin = label.loss - rival.loss
             for word in range(words):
@@ -215,29 +266,44 @@ def _is_dominated(releases: Array, search: Search, index: int) -> bool:
 def _expand(world: World, releases: Array, search: Search, index: int) -> bool:
     """Queue the useful next captures of a label. Returns False when memory is full."""
     label, slots, progress = search.labels[index], search.slots, search.progress[0]
-    if label.captured > search.labels[progress.best].captured:
-        progress.best = index
-        progress.cutoff = min(progress.cutoff, progress.total - label.captured)
+    label.older, slots[label.last].newest = slots[label.last].newest, index
     end = _list_meetings(world, releases, search, index)
     first, origin = slots[label.last].first, _place(world, releases, label)[2]
     while True:
-        target, soonest = -1, _COVERED
-        for j in range(first, end):
-            when = (releases[j].time - origin) + slots[j].meeting
-            if slots[j].meeting != _CLOSED and when < soonest:
-                target, soonest = j, when
+        target, soonest = soonest_meeting(releases, slots, first, end, origin)
         if target < 0:
             return True
         child = progress.labels
         if child == len(search.labels) or (child + 1) * progress.words > len(search.closed):
             return False
-        age, slots[target].meeting = slots[target].meeting, _COVERED
+        age, slots[target].meeting = slots[target].meeting, COVERED
         _extend(world, releases, search, index, target, age, end)
         loss = search.labels[child].loss
         if loss < progress.cutoff and not _is_dominated(releases, search, child):
             heap.push(search.queue, progress.queued, loss, origin + soonest, child)
             progress.queued += 1
             progress.labels += 1
+
+
+@inline
+def soonest_meeting(
+    releases: Array, slots: Array, first: int, end: int, origin: float
+) -> tuple[int, float]:
+    """The listed capture that comes first and is not covered, or -1, and its time from `origin`."""
+    target, soonest = -1, COVERED
+    for j in range(first, end):
+        when = (releases[j].time - origin) + slots[j].meeting
+        if slots[j].meeting != CLOSED and when < soonest:
+            target, soonest = j, when
+    return target, soonest
+
+
+@inline
+def lower_ceilings(slots: Array, cut: int, loss: int) -> None:
+    """Note that a label can end the releases before `cut` with `loss`, and be free for the rest."""
+    while cut >= 0 and slots[cut].ceiling > loss:
+        slots[cut].ceiling = loss
+        cut -= 1
 
 
 @inline
@@ -255,9 +321,9 @@ def _list_meetings(world: World, releases: Array, search: Search, index: int) ->
     end, cut, soonest, given_up, still_open = first, int(label.cut), np.inf, 0, 0
     while end < len(releases) and releases[end].time <= soonest + 2.0 * world.depth:
         release, bit = releases[end], end - first
-        meeting = _CLOSED
+        meeting = CLOSED
         if end >= label.cut or not search.closed[offset + (bit >> 6)] >> (bit & 63) & 1:
-            meeting = _meeting(world, release, vertex, depth, origin, label.age)
+            meeting = meeting_age(world, release, vertex, depth, origin, label.age)
             soonest = min(soonest, release.time + meeting)
             still_open += release.count
             if end < label.cut or meeting > 0.0:
@@ -265,9 +331,7 @@ def _list_meetings(world: World, releases: Array, search: Search, index: int) ->
         slots[end].meeting = meeting
         end += 1
     progress.work += end - first
-    while cut >= 0 and slots[cut].ceiling > label.loss + given_up:
-        slots[cut].ceiling = label.loss + given_up
-        cut -= 1
+    lower_ceilings(slots, cut, label.loss + given_up)
     return end
 
 
@@ -286,14 +350,14 @@ def _extend(
     first, parents_first = int(slots[target].first), int(slots[parent.last].first)
     j, loss, cut = min(first, parents_first), parent.loss, 0
     while j < len(releases) and releases[j].time <= origin + age + 2.0 * world.depth:
-        closed = j == target or j < parents_first or (j < end and slots[j].meeting == _CLOSED)
+        closed = j == target or j < parents_first or (j < end and slots[j].meeting == CLOSED)
         if not closed:
-            meeting = _meeting(world, releases[j], vertex, depth, origin, age)
-            closed = meeting == _CLOSED
+            meeting = meeting_age(world, releases[j], vertex, depth, origin, age)
+            closed = meeting == CLOSED
             if closed:
                 loss += releases[j].count
-            elif j < end and meeting <= slots[j].meeting + _ROUNDING:
-                slots[j].meeting = _COVERED
+            elif j < end and meeting <= slots[j].meeting + ROUNDING:
+                slots[j].meeting = COVERED
         if closed and j >= first:
             search.closed[offset + ((j - first) >> 6)] |= 1 << ((j - first) & 63)
             cut = j + 1

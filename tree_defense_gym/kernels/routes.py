@@ -39,7 +39,7 @@ def trace(world: World, waypoints: Array, legs: Array) -> int:
         time += walked
         if time > goal.time + 10 * TIE:
             return -1 - i
-        if goal.time > time:
+        if goal.time > time or count == 0:  # one that starts on a leaf may capture at time 0
             count = _add(legs, count, goal.time, depth, 0.0, vertex, vertex)
         time = goal.time  # also drops the rounding error, which would add up over a long route
     return count

@@ -1,16 +1,19 @@
-"""The offline optimum: the most that a defender who knows the schedule can capture."""
+"""The offline optimum: the most that defenders who know the schedule can capture."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from tree_defense_gym.errors import InputError, whole
-from tree_defense_gym.kernels import compaction, heap, labels, routes
-from tree_defense_gym.kernels.records import Array, World
-from tree_defense_gym.optimum.plan import Plan
+from tree_defense_gym.kernels import labels
+from tree_defense_gym.kernels.geometry import way_to_gate
+from tree_defense_gym.kernels.records import Array
+from tree_defense_gym.optimum.plan import Plan, TeamPlan
+from tree_defense_gym.optimum.searcher import Searcher, new_searcher
 from tree_defense_gym.policies.play import follow_plan
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule, as_schedule, to_records
+from tree_defense_gym.tree import Tree
 
 DEFAULT_BUDGET = 300_000_000
 """Work is counted in interceptions timed and labels compared, so no result depends on a clock."""
@@ -33,7 +36,8 @@ class Optimum:
 
     captured: int
     upper_bound: int
-    plan: Plan
+    plan: Plan | TeamPlan
+    """A `Plan` for one defender, a `TeamPlan` for more."""
 
     @property
     def exact(self) -> bool:
@@ -42,23 +46,21 @@ class Optimum:
 
 
 def solve_offline(scenario: Scenario, schedule: Schedule, *, budget: int | None = None) -> Optimum:
-    """The most that a defender can capture if it knows the whole schedule from the start.
+    """The most that the scenario's defenders can capture if they know the whole schedule.
 
-    That defender moves in continuous time, whatever the scenario's `dt`. If the search is too
-    hard for the budget, the result is a bracket that is sure to hold the optimum.
+    They move from their starts in continuous time, whatever the scenario's `dt`. If the search is
+    too hard for the budget, the result is a bracket that is sure to hold the optimum.
 
     Args:
         budget: The most work to do, in the search's own steps. The default is 300 million, which
             lasts a few seconds, and 7,000 more for each release. At any budget, memory stays
-            under about 250 MB plus 500 bytes for each release.
+            under about 250 MB plus 500 bytes for each release, and 32 more for each defender.
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"solve_offline takes a Scenario and then a schedule, not {scenario!r}")
-    if scenario.starts != (0,):
-        raise InputError("the optimum is known only for one defender who starts at the root")
     releases = to_records(scenario, as_schedule(schedule))
     budget = default_budget(len(releases)) if budget is None else whole("budget", budget, 1, 2**60)
-    best = _Bracket(scenario.world, releases)
+    best = _Bracket(scenario, releases)
     kept_back = budget * _PARTS_PER_RELEASE * len(releases) // default_budget(len(releases))
     best.narrow(budget - kept_back)
 
@@ -66,8 +68,8 @@ def solve_offline(scenario: Scenario, schedule: Schedule, *, budget: int | None 
     plan, upper_bound = best.plan, best.upper_bound
     replayed = follow_plan(scenario, plan, releases)
     if replayed < upper_bound:
-        upper_bound = min(upper_bound, _bound_by_parts(scenario.world, releases, kept_back))
-        guard = _guard_busiest_gate(scenario, releases)
+        upper_bound = min(upper_bound, _bound_by_parts(scenario, releases, kept_back))
+        guard = _guard_busiest_gates(scenario, releases)
         if (guarded := follow_plan(scenario, guard, releases)) > replayed:
             replayed, plan = guarded, guard
     return Optimum(replayed, max(replayed, upper_bound), plan)
@@ -81,9 +83,10 @@ def default_budget(releases: int) -> int:
 class _Bracket:
     """What is known of the optimum of releases sorted by time, and the searches that narrow it."""
 
-    def __init__(self, world: World, releases: Array) -> None:
-        self.world, self.releases = world, releases
-        self.captured, self.upper_bound, self.plan = 0, int(releases["count"].sum()), Plan()
+    def __init__(self, scenario: Scenario, releases: Array) -> None:
+        self.scenario, self.releases = scenario, releases
+        self.captured, self.upper_bound = 0, int(releases["count"].sum())
+        self.plan = TeamPlan([Plan()] * scenario.defenders) if scenario.defenders > 1 else Plan()
 
     def narrow(self, budget: int) -> None:
         """Narrow passes find good routes fast; only a pass of every label proves one optimal."""
@@ -108,22 +111,25 @@ class _Bracket:
         """One pass, unless the optimum is known. Returns the work done."""
         if self.captured == self.upper_bound or allowance <= 0:
             return 0
-        world, releases, size = self.world, self.releases, len(self.releases)
-        room = min(allowance // 8, _MAX_LABELS + 2 * size, 32 * width * size) + 64
-        search = new_search(size, room, min(allowance // 8 + room, _MAX_WORDS + 8 * size))
-        if not labels.start_search(world, releases, search, width, self.captured):
+        size = len(self.releases)
+        room = min(allowance // 8, _most_labels(self.scenario) + 2 * size, 32 * width * size) + 64
+        words = min(allowance // 8 + room, _MAX_WORDS + 8 * size)
+        searcher = new_searcher(self.scenario, size, room, words)
+        if not searcher.start(self.releases, width, self.captured):
             return 0
-        work, bound = _run(world, releases, search, allowance, patience)
+        work, bound = _run(searcher, allowance, patience)
         self.upper_bound = min(self.upper_bound, bound)
-        best = search.labels[search.progress["best"][0]]
-        if best["captured"] > self.captured:
-            waypoints = np.empty(best["rank"], routes.WAYPOINT)
-            labels.read_route(world, releases, search, waypoints)
-            self.captured, self.plan = int(best["captured"]), Plan(waypoints)
+        if (captured := int(searcher.best["captured"])) > self.captured:
+            self.captured, self.plan = captured, searcher.plan()
         return work
 
 
-def _bound_by_parts(world: World, releases: Array, budget: int) -> int:
+def _most_labels(scenario: Scenario) -> int:
+    """A team's labels are larger, so fewer fit in the same memory."""
+    return _MAX_LABELS if scenario.defenders == 1 else 4 * _MAX_LABELS // (4 + scenario.defenders)
+
+
+def _bound_by_parts(scenario: Scenario, releases: Array, budget: int) -> int:
     """An upper bound: no route captures more of a part of the releases than that part's optimum.
 
     Dense releases are first dealt into thinner schedules, which are cheap enough to solve over
@@ -131,11 +137,11 @@ def _bound_by_parts(world: World, releases: Array, budget: int) -> int:
     """
     size = len(releases)
     longest = min(size, 10_000)
-    search = new_search(longest, _MAX_LABELS // 8, _MAX_WORDS // 8)
+    searcher = new_searcher(scenario, longest, _most_labels(scenario) // 8, _MAX_WORDS // 8)
 
     def bound(dealt: Array, hands: int, share: int) -> int:
         return sum(
-            _bound_by_stretches(world, dealt[hand::hands].copy(), search, share, longest)
+            _bound_by_stretches(searcher, dealt[hand::hands].copy(), share, longest)
             for hand in range(hands)
         )
 
@@ -146,63 +152,61 @@ def _bound_by_parts(world: World, releases: Array, budget: int) -> int:
     return bound(releases, min(_HANDS, key=lambda hands: bound(sample, hands, share)), share)
 
 
-def _bound_by_stretches(
-    world: World, releases: Array, search: labels.Search, share: int, longest: int
-) -> int:
+def _bound_by_stretches(searcher: Searcher, releases: Array, share: int, longest: int) -> int:
     """Longer stretches bound better and cost more, so their length follows each release's share."""
     bound, start, length, credit = 0, 0, 8, 0
     while start < len(releases):
         part = releases[start : start + length]
         start, credit = start + len(part), credit + share * len(part)
-        if credit <= 0 or not labels.start_search(world, part, search, _EVERY, 0):
+        if credit <= 0 or not searcher.start(part, _EVERY, 0):
             bound += int(part["count"].sum())
             continue
-        work, most = _run(world, part, search, credit + 4 * share * len(part))
+        work, most = _run(searcher, credit + 4 * share * len(part))
         bound, credit, change = bound + most, credit - work, length // 8 + 1
         length = min(length + change, longest) if work < share * len(part) else length - change
         length = max(length, 4)
     return bound
 
 
-def new_search(releases: int, room: int, words: int) -> labels.Search:
-    """Memory for a search of up to `releases` releases, `room` labels and `words` of bit sets."""
-    return labels.Search(
-        np.zeros(1, labels.PROGRESS),
-        np.empty(releases + 1, labels.SLOT),
-        np.empty(room, labels.LABEL),
-        np.empty(room, heap.ENTRY),
-        np.empty(words, np.int64),
-    )
-
-
-def _run(
-    world: World, releases: Array, search: labels.Search, allowance: int, patience: int = _EVERY
-) -> tuple[int, int]:
+def _run(searcher: Searcher, allowance: int, patience: int = _EVERY) -> tuple[int, int]:
     """Search within an allowance; return the work done and an upper bound on the optimum.
 
     After `patience` work, it gives up if it is advancing far too slowly to finish.
     """
+    search = searcher.search
     progress, status = search.progress[0], labels.PAUSED
     crowded = 3 * min(len(search.labels), len(search.closed) // int(progress["words"])) // 4
     while status == labels.PAUSED and (work := int(progress["work"])) < allowance:
         if work > patience:
-            reached = int(search.labels["last"][progress["best"]]) / len(releases)
+            reached = int(searcher.best["last"]) / len(searcher.releases)
             if work > 2 * reached * allowance:
                 break
         if progress["labels"] > crowded:
-            compaction.compact(search, np.empty(progress["labels"], np.int32))
+            searcher.compact()
             if progress["labels"] > 3 * crowded // 4:  # too little was freed to try again
                 crowded = _EVERY
-        status = labels.run_search(world, releases, search, min(work + _SLICE, allowance), crowded)
+        status = searcher.run(min(work + _SLICE, allowance), crowded)
     least_loss = min(progress["cutoff"], progress["floor"])
     if progress["queued"]:
         least_loss = min(least_loss, search.queue["loss"][0])
     return int(progress["work"]), int(progress["total"] - least_loss)
 
 
-def _guard_busiest_gate(scenario: Scenario, releases: Array) -> Plan:
-    """Stand where most intruders are headed: a fair route for a flood too big to search."""
-    gates = scenario.world.entrances["gate"][releases["leaf"]]
-    gate = int(np.bincount(gates, releases["count"]).argmax())
-    depth, end = scenario.tree.depth(gate), releases["time"][-1] + scenario.lifetime
-    return Plan([(max(end, depth), depth, scenario.tree.leaves(gate)[0])])
+def _guard_busiest_gates(scenario: Scenario, releases: Array) -> Plan | TeamPlan:
+    """Stand where most intruders are headed: a fair plan for a flood too big to search."""
+    tree, end = scenario.tree, releases["time"][-1] + scenario.lifetime
+    headed = np.bincount(tree.entrances["gate"][releases["leaf"]], releases["count"])
+    busiest = np.argsort(-headed, kind="stable")[: min(scenario.defenders, (headed > 0).sum())]
+    plans, idle = [Plan()] * scenario.defenders, dict(enumerate(scenario.starts))
+    for gate in busiest.tolist():
+        way, m = min((_distance(tree, start, gate), m) for m, start in idle.items())
+        plans[m] = Plan([(max(end, way), tree.depth(gate), tree.leaves(gate)[0])])
+        del idle[m]
+    return TeamPlan(plans) if len(plans) > 1 else plans[0]
+
+
+def _distance(tree: Tree, start: int, gate: int) -> float:
+    fork, leaf = start, tree.leaves(gate)[0]
+    while leaf not in tree.leaves(fork):
+        fork = tree.parent(fork)
+    return way_to_gate(tree.depth(start), tree.depth(fork), tree.depth(gate))

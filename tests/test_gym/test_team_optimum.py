@@ -1,0 +1,92 @@
+import random
+from fractions import Fraction
+from functools import cache
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from helpers import episode, tunnel_scenario
+from tree_defense_gym import Scenario, Schedule, rollout, solve_offline
+
+
+def best_over_all_subsets(scenario, schedule):
+    """The sets that each defender could capture alone, in exact arithmetic; then the best union."""
+    tree, v = scenario.tree, scenario.speed
+    releases = [(Fraction(time), leaf, count) for time, leaf, count in schedule]
+
+    @cache
+    def way(vertex):
+        return {vertex} | way(tree.parent(vertex)) if vertex else {0}
+
+    @cache
+    def depth_of(vertex):
+        return Fraction(tree.depth(vertex)).limit_denominator(1000)
+
+    def meet(now, on, depth, released, leaf):
+        vertex = tree.leaf_vertex(leaf)
+        entry, fork = depth_of(vertex), min(depth, depth_of(max(way(on) & way(vertex))))
+        at_fork = now + depth - fork
+        beyond = entry - v * (at_fork - released) - fork
+        when = max(at_fork + beyond / (1 + v if beyond >= 0 else v - 1), released)
+        place = entry - v * (when - released)
+        return (when, vertex, place) if place >= depth_of(tree.gate(leaf)) else None
+
+    @cache
+    def sets_from(start):
+        found, level = {0}, {(0, None): (0, start, depth_of(start))}
+        while level:
+            before, level = level, {}
+            for (taken, _), state in before.items():
+                for i, (released, leaf, _) in enumerate(releases):
+                    if not taken >> i & 1 and (after := meet(*state, released, leaf)):
+                        key = taken | 1 << i, i
+                        level[key] = min(after, level.get(key, after))
+            found |= {taken for taken, _ in level}
+        return found
+
+    unions = {0}
+    for start in scenario.starts:
+        unions = {ours | theirs for ours in unions for theirs in sets_from(start)}
+    return max(sum(r[2] for i, r in enumerate(releases) if taken >> i & 1) for taken in unions)
+
+
+def problem(seed, defenders, most=8):
+    """A tight little problem. Times on a coarse grid make many ties."""
+    rng = random.Random(seed)
+    speed = rng.choice(["1/4", "1/3", "1/2", "1/2", "2/3", "3/4", "9/10"])
+    if rng.random() < 0.5:
+        site = Scenario(*rng.choice([(2, 3, 1), (3, 2, 1), (3, 2, 2), (3, 3, 2), (4, 2, 3)]), speed)
+    else:
+        graph = nx.Graph([(0, 1, {"length": 3})])
+        for vertex in range(2, rng.randint(5, 14)):
+            graph.add_edge(rng.randrange(vertex), vertex, length=rng.randint(1, 6) / 2)
+        site = Scenario.from_graph(graph, root=0, perimeter_depth=2, speed=speed, dt="1/2")
+    starts = [rng.randrange(len(site.tree.vertices)) for _ in range(defenders)]
+    scenario = site.with_team(defenders, starts if defenders == 1 or rng.random() < 0.7 else None)
+    grid, span, late = (
+        rng.choice([1, 1, 2, 8]),
+        rng.choice([1, 4, 8, 20]),
+        rng.choice([0, 0, 3, 50]),
+    )
+    counts = rng.choice([[1], [1, 1, 2, 7, 100]])
+    return scenario, Schedule(
+        (late + rng.randint(0, span * grid) / grid, rng.randrange(site.leaves), rng.choice(counts))
+        for _ in range(rng.randint(most // 2, most))
+    )
+
+
+def check(scenario, schedule):
+    truth = best_over_all_subsets(scenario, schedule)
+    for budget in (1, 200, 2_000, None):
+        best = solve_offline(scenario, schedule, budget=budget)
+        assert best.captured <= truth <= best.upper_bound
+        assert rollout(scenario, best.plan, schedule).captured == best.captured
+    assert best.exact
+    return truth
+
+
+@pytest.mark.parametrize("defenders", [1, 2, 3])
+def test_equals_a_search_over_all_subsets_and_brackets_hold_it(defenders):
+    for seed in range(150):
+        check(*problem(seed, defenders))
