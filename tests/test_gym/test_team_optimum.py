@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from helpers import episode, tunnel_scenario
+from tree_defense_baselines.adversaries.scoring import to_rows
 from tree_defense_gym import Scenario, Schedule, rollout, solve_offline
+from tree_defense_gym.toolkit import RowSolver
 
 
 def best_over_all_subsets(scenario, schedule):
@@ -90,3 +92,22 @@ def check(scenario, schedule):
 def test_equals_a_search_over_all_subsets_and_brackets_hold_it(defenders):
     for seed in range(150):
         check(*problem(seed, defenders))
+
+
+def solve_as_rows(scenario, schedules, needed=0):
+    rows = to_rows(scenario, schedules)
+    known = np.zeros(len(schedules), np.int64)
+    unsettled = RowSolver(scenario).solve(*rows, known + needed, known)
+    return known.tolist(), unsettled.tolist()
+
+
+@pytest.mark.parametrize("starts", [[0], [9], [0, 0], [3, 14, 0]], ids=str)
+def test_rows_are_solved_or_marked_as_too_dense(starts):
+    scenario = Scenario(3, 2, 2, "1/2", starts=starts)
+    schedules = [episode(scenario, seed, rate=2, horizon=5) for seed in range(30)] + [Schedule()]
+    truth = [solve_offline(scenario, schedule).captured for schedule in schedules]
+    assert solve_as_rows(scenario, schedules) == (truth, [False] * 31)
+    known, unsettled = solve_as_rows(scenario, schedules, needed=7)
+    assert not any(unsettled)
+    assert all(k == t if t >= 7 else k <= t for k, t in zip(known, truth, strict=True))
+    assert solve_as_rows(scenario, [episode(scenario, 0, rate=30, horizon=20)])[1] == [True]
