@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from helpers import episode, tunnel_scenario
+from helpers import episode
 from tree_defense_baselines.adversaries.scoring import to_rows
 from tree_defense_gym import Scenario, Schedule, rollout, solve_offline
 from tree_defense_gym.toolkit import RowSolver

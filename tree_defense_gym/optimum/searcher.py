@@ -13,7 +13,7 @@ _WORK_PER_ROW = 40_000
 
 
 class Searcher:
-    """Searches for one defender, on up to `size` releases, with `room` labels and `words` of bits."""
+    """One defender's search, in the memory that `new_search` makes."""
 
     _kernels: Any = labels
 
