@@ -70,12 +70,12 @@ def play(
     as_json: Json = False,
 ) -> None:
     """Defend by keyboard, one step for each key. The horizon defaults to 30 here."""
-    from tree_defense_gym.drawing.keyboard import KEYS, play_by_keyboard
+    from tree_defense_gym.drawing.keyboard import keys_for, play_by_keyboard
 
     scenario = scenario_flags.scenario()
     announce_compiling()
     schedule = arrival_flags.one_episode(scenario, scenario_flags, seed, _HORIZON)
-    note(KEYS)
+    note(keys_for(scenario))
     score = play_by_keyboard(scenario, schedule)
     _print_score(
         "You" if score["finished"] else "Of the intruders settled so far, you", score, as_json

@@ -9,7 +9,6 @@ from helpers import SAP_BREAKER, Script, strict_json, tunnel_scenario
 from tree_defense_baselines import certify
 from tree_defense_gym import Scenario, rollout
 from tree_defense_gym.drawing import palette
-from tree_defense_gym.drawing.layout import Layout
 from tree_defense_gym.drawing.painter import Painter
 from tree_defense_gym.drawing.scene import Recording, Scene
 from tree_defense_gym.drawing.window import Window
@@ -100,7 +99,7 @@ def test_a_recording_moves_between_decisions():
 def test_leaves_of_a_large_tree_stay_apart():
     env = gym.make("TreeDefenseLargeTree-v0", render_mode="rgb_array").unwrapped
     env.reset(seed=0)
-    assert np.diff(Layout(env.scenario).x[-256:]).min() * env.render().shape[1] >= 6
+    assert np.diff(Painter(env.scenario).layout.points[-256:, 0]).min() >= 6 - 1e-9
 
 
 @pytest.mark.parametrize("env_id", ["TreeDefense-v0", "TreeDefenseAdversary-v0"])

@@ -11,8 +11,11 @@ _WHOLE_TREE = 40  # vertices; a larger tree shows only the ways to where somethi
 def as_text(scenario: Scenario, scene: Scene) -> str:
     """The score, then a line for each vertex."""
     tree, things = scenario.tree, defaultdict(list)
-    for m, (vertex, depth) in enumerate(scene.defenders):
-        number = f" {m}" if scenario.defenders > 1 else ""
+    numbers = [f" {m}" * (scenario.defenders > 1) for m in range(scenario.defenders)]
+    for number, start in zip(numbers, scenario.starts, strict=True):
+        if any(scenario.starts):
+            things[start].append(f"△ start{number}")
+    for number, (vertex, depth) in zip(numbers, scene.defenders, strict=True):
         things[vertex].append(f"▲ defender{number} at {depth:.2f}")
     for sign, groups in (
         ("● ", scene.live),

@@ -1,12 +1,12 @@
 """An animation of a policy beside the offline optimum."""
 
-import io
 import math
 from collections.abc import Callable
 from typing import Any
 
 from PIL import Image
 
+from tree_defense_gym.drawing.gif import Gif
 from tree_defense_gym.drawing.painter import Painter
 from tree_defense_gym.drawing.scene import AFTERGLOW, Recording
 from tree_defense_gym.files.store import PathLike, refuse_overwrite, write_atomically
@@ -45,21 +45,19 @@ def write_replay(
     across, down = (width, 0) if width <= 800 else (0, height)
     duration = max(side.duration for side in sides) + AFTERGLOW
     count = min(math.ceil(duration * _FRAMES_PER_UNIT), _MAX_PIXELS // (2 * width * height))
-    frames, colours = [], None
+    gif = None
     for frame in range(count + 1):
         image = Image.new("RGB", (width + across, height + down))
         for i, (title, side) in enumerate(zip(titles, sides, strict=True)):
             image.paste(
                 painter.paint(side.at(duration * frame / count), title), (i * across, i * down)
             )
-        # The legend puts every colour in the first frame, and one palette keeps the file small.
-        colours = colours or image.quantize(64, Image.Quantize.FASTOCTREE)
-        frames.append(image.quantize(palette=colours, dither=Image.Dither.NONE))
+        gif = gif or Gif(image)  # the key puts every colour in the first frame
+        gif.add(image, _FRAME_MILLISECONDS if frame < count else 2_000)
         if progress is not None:
             progress(frame / count)
-    data, pace = io.BytesIO(), [_FRAME_MILLISECONDS] * count + [2_000]
-    frames[0].save(data, "GIF", save_all=True, append_images=frames[1:], duration=pace, loop=0)
-    write_atomically(path, data.getvalue(), overwrite=overwrite)
+    assert gif is not None
+    write_atomically(path, gif.data(), overwrite=overwrite)
     return score(played.captured, best.captured, best.upper_bound)
 
 

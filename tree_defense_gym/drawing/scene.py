@@ -37,6 +37,19 @@ class Scene:
     lost: int
 
 
+class Steering(NamedTuple):
+    """Whose turn it is at the keyboard. Orders so far and keys each lead toward a vertex."""
+
+    defender: int
+    orders: dict[int, int]
+    keys: dict[str, int]
+
+
+def starts_of(scenario: Scenario) -> list[Place]:
+    """Where each defender starts."""
+    return [Place(vertex, scenario.tree.depth(vertex)) for vertex in scenario.starts]
+
+
 def scene_at(scenario: Scenario, releases: Array, time: float, defenders: list[Place]) -> Scene:
     """The scene at `time`, up to which the releases must have been played."""
     entrances = scenario.world.entrances[releases["leaf"]]

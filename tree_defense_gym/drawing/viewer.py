@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tree_defense_gym.drawing.ansi import as_text
+from tree_defense_gym.drawing.backdrop import LARGEST
 from tree_defense_gym.drawing.painter import Painter
-from tree_defense_gym.drawing.scene import Scene, scene_at
+from tree_defense_gym.drawing.scene import Scene, Steering, scene_at
 from tree_defense_gym.optimum.plan import Place
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.team_episode import AnyEpisode
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from tree_defense_gym.drawing.window import Window
 
 _FRAMES_PER_UNIT = 8
+_LARGEST_WINDOW = (1344, 672)  # with its frame and a task bar, it fits a screen of 1366 x 768
 
 
 class Viewer:
@@ -28,7 +30,7 @@ class Viewer:
     @cached_property
     def painter(self) -> Painter:
         """Made when first needed."""
-        return Painter(self._scenario)
+        return Painter(self._scenario, _LARGEST_WINDOW if self._mode == "human" else LARGEST)
 
     @cached_property
     def window(self) -> "Window":
@@ -60,12 +62,12 @@ class Viewer:
             scene = scene_at(self._scenario, episode.records(), time, places)
             self.window.show(self.painter.paint(scene, self._title))
 
-    def render(self, episode: AnyEpisode) -> Any:
+    def render(self, episode: AnyEpisode, steering: Steering | None = None) -> Any:
         """The present as text or as an array of pixels; None once it is shown in the window."""
         scene = self._present(episode)
         if self._mode == "ansi":
             return as_text(self._scenario, scene)
-        image = self.painter.paint(scene, self._title)
+        image = self.painter.paint(scene, self._title, steering)
         if self._mode == "rgb_array":
             return np.array(image)
         self.window.show(image)

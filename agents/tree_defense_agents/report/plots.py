@@ -38,10 +38,18 @@ def render(figure: Figure, kind: str) -> bytes:
 def average_plot(rows: Rows) -> Figure:
     """Each policy's average ratio with its interval."""
     labels = [wording.bracket(row["ratio"], row["ratio_upper"], 2) for row in rows]
-    figure, axes, cap = _bars(rows, "ratio", labels, "average ratio, with 95% interval")
-    for y, row in enumerate(rows):
-        if row["interval"]:
-            axes.plot([min(float(end), cap) for end in row["interval"]], [y, y], color=palette.INK)
+    intervals = {y: [*map(float, row["interval"])] for y, row in enumerate(rows) if row["interval"]}
+    scale = _longest_bar(rows, "ratio")
+    ends = [high for y, (_, high) in intervals.items() if float(rows[y]["ratio"]) <= scale]
+    # A very wide interval would squeeze all the bars, so it ends in an arrow instead.
+    ends = [min(end, 2 * scale - 1) for end in ends]
+    figure, axes, cap = _bars(rows, "ratio", labels, "average ratio, with 95% interval", ends)
+    pen: dict[str, Any] = {"color": palette.INK, "clip_on": False, "lw": 1.2, "ms": 6}
+    for y, (low, high) in intervals.items():
+        if low < cap:
+            axes.plot([max(low, 1), min(high, cap)], [y, y], **pen)
+            axes.plot(max(low, 1), y, "|" if low >= 1 else "<", **pen)
+            axes.plot(min(high, cap), y, "|" if high <= cap else ">", **pen)
     return figure
 
 
@@ -73,7 +81,13 @@ def worst_plot(rows: Rows, limit: float) -> Figure:
 def curve_plot(curves: Mapping[str, Rows], rows: Rows) -> Figure:
     """Validation ratio against steps, over the paper's best algorithm on the test episodes."""
     figure, (axes,) = new_axes(4.8, 3.2)
-    for i, (name, curve) in enumerate(curves.items()):
+    # An agent was trained once, however many rows play it, with a shield or without.
+    trained: dict[str, Rows] = {}
+    for name, curve in curves.items():
+        if curve not in trained.values():
+            bare = name.removeprefix("shielded ")
+            trained[bare if curves.get(bare, curve) == curve else name] = curve
+    for i, (name, curve) in enumerate(trained.items()):
         points = ([float(point[key]) for point in curve] for key in ("steps", "validation_ratio"))
         axes.plot(
             *points,
@@ -103,14 +117,19 @@ def plain(name: str) -> str:
     return short.replace("$", r"\$").lstrip("_")
 
 
+def _longest_bar(rows: Rows, key: str) -> float:
+    """The largest ratio that the scale makes room for."""
+    finite = [value for row in rows if math.isfinite(value := float(row[key]))] or [2.0]
+    return max(min(max(finite), 4 * min(finite)), 1.05)
+
+
 def _bars(
     rows: Rows, key: str, labels: list[str], title: str, marked: Sequence[float] = ()
 ) -> tuple[Figure, Axes, float]:
     """Bars from the best possible ratio, 1. One too long for the scale is cut off and hatched."""
     figure, (axes,) = new_axes(4.8, 1.2 + 0.3 * len(rows))
     values = [float(row[key]) for row in rows]
-    finite = [value for value in values if math.isfinite(value)] or [2.0]
-    cap = 1 + 1.15 * (max(min(max(finite), 4 * min(finite)), *marked, 1.05) - 1)
+    cap = 1 + 1.15 * (max([_longest_bar(rows, key), *marked]) - 1)
     for y, (value, label) in enumerate(zip(values, labels, strict=True)):
         style: dict[str, Any] = {
             "hatch": "//",
@@ -120,7 +139,7 @@ def _bars(
         axes.barh(
             y, min(value, cap) - 1, 0.6, 1, **(style if value > cap else {"color": palette.SKY})
         )
-        axes.text(1.02, y, label, va="center", transform=axes.get_yaxis_transform())
+        axes.text(1.03, y, label, va="center", transform=axes.get_yaxis_transform())
     axes.set_yticks(range(len(rows)), [plain(row["policy"]) for row in rows])
     axes.set(xlim=(1, cap), ylim=(len(rows) - 0.5, -0.5), xlabel=title)
     return figure, axes, cap
