@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from tree_defense_cli.options import (
     POLICY_HELP,
-    ArrivalFlags,
     Json,
     Overwrite,
     ScenarioFlags,
     Seed,
+    ShortArrivalFlags,
     grouped,
     option,
     refuse,
@@ -18,13 +18,11 @@ from tree_defense_cli.options import (
 from tree_defense_cli.output import announce_compiling, note, print_json, progress_bar, say
 from tree_defense_cli.shielding import Shielded, guarantee_lines, guarantee_of, ready_policy
 
-_HORIZON = 30.0
-
 
 @grouped
 def replay(
     scenario_flags: ScenarioFlags,
-    arrival_flags: ArrivalFlags,
+    arrival_flags: ShortArrivalFlags,
     policy: Annotated[str, option(f"{POLICY_HELP} Default sap.")] = "sap",
     shield: Shielded = False,
     out: Annotated[Path, option("The GIF to write. Default replay.gif.")] = Path("replay.gif"),
@@ -32,7 +30,7 @@ def replay(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Write a GIF of a policy beside the offline optimum. The horizon defaults to 30 here."""
+    """Write a GIF of a policy beside the offline optimum."""
     from tree_defense_gym.drawing.replay import write_replay
     from tree_defense_gym.toolkit import refuse_overwrite
 
@@ -41,7 +39,7 @@ def replay(
     scenario = scenario_flags.scenario()
     refuse_overwrite(out, overwrite)
     with progress_bar("replay") as show:
-        schedule = arrival_flags.one_episode(scenario, scenario_flags, seed, _HORIZON)
+        schedule = arrival_flags.one_episode(scenario, scenario_flags, seed)
         defender = ready_policy(policy, shield, scenario, show)
         name = f"shielded {policy}" if shield else policy
         show(0, "playing the policy, and finding the optimum")
@@ -65,16 +63,16 @@ def replay(
 @grouped
 def play(
     scenario_flags: ScenarioFlags,
-    arrival_flags: ArrivalFlags,
+    arrival_flags: ShortArrivalFlags,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Defend by keyboard, one step for each key. The horizon defaults to 30 here."""
+    """Defend by keyboard, alone or with a team."""
     from tree_defense_gym.drawing.keyboard import keys_for, play_by_keyboard
 
     scenario = scenario_flags.scenario()
     announce_compiling()
-    schedule = arrival_flags.one_episode(scenario, scenario_flags, seed, _HORIZON)
+    schedule = arrival_flags.one_episode(scenario, scenario_flags, seed)
     note(keys_for(scenario))
     score = play_by_keyboard(scenario, schedule)
     _print_score(
