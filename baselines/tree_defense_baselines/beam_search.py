@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tree_defense_baselines import posts
 from tree_defense_gym import DOWN, UP, WAIT
 from tree_defense_gym.compiled import (
     RELEASE,
@@ -69,15 +70,24 @@ def best_route(
 
     The search is exhaustive unless the routes that differ at some step fill the beam's width.
     """
-    search(world, states, releases, beam, discount, 0.0)
+    search(world, states, releases, beam, discount, 0.0, None)
     return int(beam.found[0].first_move), beam.found[0].value
 
 
 @kernel
 def search(
-    world: World, states: Array, releases: Array, beam: Beam, discount: float, to_beat: float
+    world: World,
+    states: Array,
+    releases: Array,
+    beam: Beam,
+    discount: float,
+    to_beat: float,
+    post: Record | None,
 ) -> None:
-    """Put in `beam.found` the best route worth more than `to_beat`, or else an idle move."""
+    """Put in `beam.found` the best route worth more than `to_beat`, or else an idle move.
+
+    A defender with a `post` pays for each step that does not lead there.
+    """
     width, found = beam.routes.shape[1] - 1, beam.found[0]
     for side in range(2):
         for i in range(width + 1):
@@ -97,6 +107,9 @@ def search(
                 continue
             state, live = beam.states[route.row], beam.releases[route.row]
             _mark_useful(world, state, live, beam.useful)
+            if post is not None:
+                beam.useful[WAIT] = beam.useful[posts.move_to(world, state, post)] = True
+                away = posts.distance_to(world, state, post)
             for move in range(len(beam.useful)):
                 if not beam.useful[move] or (crowded and move == route.back):
                     continue
@@ -109,6 +122,9 @@ def search(
                 new.move, new.mark = move, route.mark
                 new.back = _way_back(world, state, after, move)
                 new.value = route.value + worth * (after.captured - state.captured)
+                if post is not None:
+                    further = posts.distance_to(world, after, post)
+                    new.value -= worth * posts.cost_of_step(world, post, away, further)
                 _assess(world, after, left, new, worth * per_step)
                 if new.value > found.value:
                     found.value, found.first_move = new.value, new.first_move

@@ -1,15 +1,17 @@
 """A strong scripted defender: plan the best route, and plan again when something new happens."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tree_defense_baselines import beam_search
+from tree_defense_baselines.team_plan import TeamPlanner, new_team_planner
 from tree_defense_gym import Scenario, View
 from tree_defense_gym.compiled import (
     Array,
-    CompiledPolicy,
+    CompiledTeamPolicy,
     Record,
     World,
     copy_present,
@@ -20,7 +22,7 @@ from tree_defense_gym.compiled import (
     record,
     step,
 )
-from tree_defense_gym.toolkit import real, whole
+from tree_defense_gym.toolkit import real, team_arrays, whole
 
 DISCOUNT = 0.7
 
@@ -40,7 +42,7 @@ class Planner(NamedTuple):
     moves: Array
 
 
-class Replan(CompiledPolicy):
+class Replan(CompiledTeamPolicy):
     """Plans the best route over the visible intruders, and plans again when a new one appears.
 
     Routes are played on the real dynamics at the scenario's dt, so every plan can be carried out.
@@ -53,25 +55,29 @@ class Replan(CompiledPolicy):
     """
 
     _route: tuple[Scenario, Array, Array] | None = None
+    _routes: tuple[Scenario, Array, Array, Array] | None = None
 
     def __init__(self, discount: float = DISCOUNT, width: int = 64) -> None:
         self.discount = real("discount", discount, 0, 1, above=True)
         self.width = whole("width", width, 1, 10_000)
 
-    def memory(self, scenario: Scenario, live: int) -> Planner:
+    def memory(self, scenario: Scenario, live: int) -> Any:
         """Room for the search and for the route that it finds."""
+        discount = self.discount ** (1 / scenario.lifetime)
+        if scenario.defenders > 1:
+            return new_team_planner(scenario, live, discount, self.width)
         steps = math.ceil(scenario.lifetime * scenario.steps_per_unit)
         steps = min(steps, _MAX_TRAIL // self.width)
         return Planner(
             beam_search.new_beam(self.width, live, scenario.branching, steps),
-            self.discount ** (1 / scenario.lifetime),
+            discount,
             np.zeros(1, _COURSE),
             np.zeros(steps + 1, np.int16),
         )
 
     def reset(self, scenario: Scenario) -> None:
         """Forget the route."""
-        self._route = None
+        self._route = self._routes = None
 
     def act(self, view: View) -> int:
         """The next move of the route, after planning again if need be."""
@@ -84,6 +90,19 @@ class Replan(CompiledPolicy):
         self._route = scenario, planner.course, planner.moves[: planner.course["size"][0]]
         return action
 
+    def act_team(self, views: Sequence[View]) -> Sequence[int]:
+        """The next move of each route, after improving them."""
+        if views and views[0].scenario.defenders == 1:
+            return super().act_team(views)
+        states, rows = team_arrays(views)
+        scenario = views[0].scenario
+        planner: TeamPlanner = self.memory(scenario, rows.shape[1])
+        if self._routes is not None and self._routes[0] == scenario:
+            _, planner.team[:], planner.members[:], planner.moves[:] = self._routes
+        decide_once(scenario.world, states, rows, planner)
+        self._routes = scenario, planner.team, planner.members, planner.moves
+        return planner.actions.tolist()  # type: ignore[no-any-return]
+
 
 @decides_for(Planner)
 def _decide(world: World, states: Array, releases: Array, planner: Planner) -> int:
@@ -92,7 +111,7 @@ def _decide(world: World, states: Array, releases: Array, planner: Planner) -> i
         course.size = 0
     if course.size == 0 or course.digest != _digest(world, state, releases):
         to_beat = _worth_of_route(world, state, releases, planner)
-        beam_search.search(world, states, releases, beam, planner.discount, to_beat)
+        beam_search.search(world, states, releases, beam, planner.discount, to_beat, None)
         found = beam.found[0]
         if found.steps > 0 or to_beat == 0:
             if found.steps == 0 or found.effort <= _QUICK_SEARCH:

@@ -44,6 +44,8 @@ class Zones:
             )
         self.policy = make_policy(policy)
         self.zones = None if zones is None else [list(zone) for zone in zones]
+        self.split: Split | None = None
+        """Each defender's gates as vertex numbers, in place of `zones`. Not public."""
         self.copies: list[Any] = []
         """The policy that plays each zone."""
         self._recipe = policy if isinstance(policy, str | type | os.PathLike) else None
@@ -58,6 +60,8 @@ class Zones:
 
     def gates(self, scenario: Scenario) -> Split:
         """The vertex numbers of each defender's gates."""
+        if self.split is not None:
+            return tuple(tuple(gates or max(self.split, key=len)) for gates in self.split)
         return split_gates(scenario) if self.zones is None else named_gates(scenario, self.zones)
 
     def seed(self, seed: int) -> None:
