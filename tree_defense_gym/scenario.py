@@ -62,6 +62,8 @@ class Scenario:
     """Whether this is one of the paper's trees, to which its bounds apply."""
     starts: tuple[int, ...] = (0,)
     """The number of the vertex at which each defender starts."""
+    is_zone: bool = False
+    """Whether `alone` left out some of a site's entrances. Not part of the public interface."""
     notes: tuple[str, ...] = ()
     """What `from_graph` changed or left out: rounding, dropped edges, inner leaves."""
     site: Site | None = None
@@ -243,6 +245,7 @@ class Scenario:
             self.tree.labels or [str(vertex) for vertex in range(len(vertices))],
         )
         zone = self._on_tree(tree, self.speed, self.steps_per_unit, self.site)
+        vars(zone)["is_zone"] = True
         return zone._starting((self.starts[defender],))
 
     @cached_property
