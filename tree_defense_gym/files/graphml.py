@@ -10,18 +10,24 @@ from xml.parsers import expat
 import networkx as nx
 
 from tree_defense_gym.errors import InputError
+from tree_defense_gym.files.formats import not_read
 from tree_defense_gym.files.nesting import too_deep
+from tree_defense_gym.files.positions import axis_of, position
 from tree_defense_gym.files.store import PathLike
 from tree_defense_gym.support.size_limits import MAX_NESTING, MAX_VALUE
 
 _LONGEST_NAME = 200
+_LABELS = ("NodeLabel", "EdgeLabel", "Label", "Label.Text")
+_BOXES = ("Geometry", "RectD")
 
 
 def read_graphml(path: PathLike, text: str) -> nx.MultiGraph:
-    """The vertices and edges of a graph and all graphs nested in it, their attributes as text."""
+    """The vertices and edges of a graph and all graphs nested in it, with their attributes."""
     document = _parse(path, text)
     graphs = document.findall("graph")
-    if document.tag != "graphml" or len(graphs) != 1:
+    if document.tag != "graphml":
+        raise not_read(path, f"XML of the kind <{document.tag[:80]}>")
+    if len(graphs) != 1:
         raise InputError(f"{path} must be GraphML with one graph; it has {len(graphs)}")
     if graphs[0].find(".//hyperedge") is not None:
         raise InputError(f"{path} has a hyperedge; a map's edges join two vertices")
@@ -36,7 +42,7 @@ def read_graphml(path: PathLike, text: str) -> nx.MultiGraph:
         for data in element.findall("data"):
             key = keys.get(data.get("key"))
             if len(data):  # yEd keeps a label among its drawing instructions
-                labels = (e.text or "" for e in data.iter() if e.tag in ("NodeLabel", "EdgeLabel"))
+                labels = (e.get("Text") or e.text or "" for e in data.iter() if e.tag in _LABELS)
                 if label := next(filter(None, map(str.strip, labels)), None):
                     found.setdefault("label", label)
             elif value := (data.text or "").strip():
@@ -53,15 +59,40 @@ def read_graphml(path: PathLike, text: str) -> nx.MultiGraph:
 
     groups = []
     for element in graphs[0].iter("node"):
-        graph.add_nodes_from([(vertex(element, "id"), attributes(element))])
+        found = attributes(element)
+        axes = {axis: found[key] for key in found for axis, rest in [axis_of(key)] if not rest}
+        place = position({str(axis): value for axis, value in axes.items()}) or _centre(element)
+        graph.add_nodes_from([(vertex(element, "id"), {**found, **place})])
         if element.find("graph") is not None or "yfiles.foldertype" in element.attrib:
             groups.append(vertex(element, "id"))
     for element in graphs[0].iter("edge"):
         ends = vertex(element, "source"), vertex(element, "target")
-        graph.edges[*ends, graph.add_edge(*ends)].update(attributes(element))
+        edge = graph.edges[*ends, graph.add_edge(*ends)]
+        edge.update(attributes(element))
+        if bends := [_drawn(bend.attrib) for way in element.iter("Path") for bend in way]:
+            way = [graph.nodes[ends[0]], *bends, graph.nodes[ends[1]]]
+            if all(isinstance(point.get("x"), float) for point in way):
+                edge["geometry"] = [(point["x"], point["y"]) for point in way]
+    if crs := attributes(graphs[0]).get("crs"):
+        graph.graph["crs"] = crs
     # A group that no edge touches is a frame around vertices, not a place.
     graph.remove_nodes_from([group for group in groups if not graph.degree(group)])
     return graph
+
+
+def _centre(node: Element) -> dict[str, float]:
+    """The middle of the box that yEd draws for a vertex."""
+    for box in (e for data in node.findall("data") for e in data.iter() if e.tag in _BOXES):
+        sides = {name.lower(): value for name, value in box.attrib.items()}
+        corner = _drawn(sides)
+        size = _drawn({"x": sides.get("width", "0"), "y": sides.get("height", "0")})
+        return {axis: corner[axis] + size[axis] / 2 for axis in corner.keys() & size.keys()}
+    return {}
+
+
+def _drawn(point: dict[str, str]) -> dict[str, float]:
+    """A point of a drawing, in which y points down, with y pointing up."""
+    return {axis: -value if axis == "y" else value for axis, value in position(point).items()}
 
 
 def _name(key: Element) -> str:

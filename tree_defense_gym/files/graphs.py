@@ -1,7 +1,7 @@
-"""Map files: an edge list, or GraphML."""
+"""Map files: an edge list, GraphML or GeoJSON."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,20 @@ from tree_defense_gym.files.columns import (
     place_named,
     places_named,
 )
+from tree_defense_gym.files.documents import is_json, read_json
+from tree_defense_gym.files.formats import not_read
+from tree_defense_gym.files.geojson import features, read_lines
 from tree_defense_gym.files.graphml import read_graphml
 from tree_defense_gym.files.header import check_nothing_above, find_sheet
-from tree_defense_gym.files.lengths import NOTES, edge_lengths, length_column
-from tree_defense_gym.files.numbers import Numbers, as_label, looks_numeric
+from tree_defense_gym.files.lengths import NOTES, edge_lengths, length_column, unit_factors
+from tree_defense_gym.files.numbers import NOTHING, Numbers, as_label, looks_numeric, mostly_numeric
+from tree_defense_gym.files.positions import place_by_geometry, position, position_columns
 from tree_defense_gym.files.store import PathLike
 from tree_defense_gym.files.table import Sheet, skipped_note
 from tree_defense_gym.files.text import plain_name, read_text
+from tree_defense_gym.support.printable_names import some
 
-ROLES = ("source", "target", "length")
+ROLES = ("source", "target", "length", "length_unit")
 _ENDS = {"source": ("source", "from"), "target": ("target", "to")}
 # Other headings come in pairs that differ in one word or digit: from_bus and to_bus, Bus1 and Bus2.
 _PAIRS = (
@@ -30,9 +35,11 @@ _PAIRS = (
     *((f"^{a}(?=_|$)", b) for a, b in (("u", "v"), ("src", "dst"), ("parent", "child"))),
     *((f"^{a}(?=_|$)", b) for a, b in (("origin", "destination"), ("source", "destination"))),
     *((f"(?<=_){a}$", b) for a, b in (("from", "to"), ("a", "b"))),
+    (r"^upstream", "downstream"),
     (r"(?<=\D)1$", "2"),
 )
 _NOT_AN_END = re.compile(r"(^|_)(x|y|z|lat|latitude|lon|lng|long|longitude|time|date)(\d|_|$)")
+_A_VERTEX = re.compile(r"_*(|.*(node|vertex|bus|station|junction|manhole|point|name|id))_*")
 _WITH_ATTRIBUTES = re.compile(r"(\S+) (\S+) \{(.*)\}")
 _ATTRIBUTE = re.compile(r"'([^']{1,100})': (?:np\.\w{1,20}\()?'?([^,')]*)")
 
@@ -45,28 +52,63 @@ def read_map(
     encoding: str | None = None,
     skip_incomplete: bool = False,
 ) -> Any:
-    """The networkx graph in a file, with a `length` on each edge. See `Scenario.load`."""
+    """The graph in a file, with each edge's `length` and any positions. See `Scenario.load`."""
     text, wanted = read_text(path, encoding), checked_columns(columns, ROLES)
     notes: list[str] = []
-    if Path(path).suffix.lower() == ".graphml" or re.match(r"\s*<(\?xml|graphml|!--)", text):
-        graph = read_graphml(path, text)
-    elif (graph := _read_networkx_list(text)) is None:
+    is_xml = re.match(r"\s*<(\?xml|graphml|!--|\w+ xmlns)", text)
+    if is_xml or Path(path).suffix.lower() == ".graphml":
+        graph = _measured(path, read_graphml(path, text), wanted, decimal, notes)
+    elif is_json(path, text):
+        graph = _read_geojson(path, text, wanted, decimal, notes)
+    elif listed := _read_networkx_list(text):
+        graph = _measured(path, listed, wanted, decimal, notes)
+    else:
         graph = _read_edge_list(path, text, wanted, decimal, skip_incomplete, notes)
-        graph.graph[NOTES] = notes
-        return graph
-    if wanted.keys() - {"length"}:
+    graph.graph[NOTES] = notes
+    return graph
+
+
+def _check_no_end_is_named(path: PathLike, wanted: Mapping[str, str]) -> None:
+    if wanted.keys() & _ENDS.keys():
         raise InputError(f"{path} says where its edges end; only --column length=NAME applies")
+
+
+def _measured(
+    path: PathLike, graph: Any, wanted: Mapping[str, str], decimal: str | None, notes: list[str]
+) -> Any:
+    """A graph whose edges have attributes, left with their `length` and `geometry`."""
+    _check_no_end_is_named(path, wanted)
+    if markers := sorted(NOTHING.intersection(graph)):
+        notes.append(f"{some(markers)} stands for no vertex, so its edges were left out")
+        graph.remove_nodes_from(markers)
     if not graph.number_of_edges():
         raise InputError(f"{path} has no edges")
     try:
-        lengths = edge_lengths(graph, wanted.get("length"), notes, decimal)
+        lengths = edge_lengths(
+            graph, wanted.get("length"), notes, decimal, wanted.get("length_unit")
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for (*_, data), length in zip(graph.edges(data=True), lengths, strict=True):
+        kept = {key: data[key] for key in data.keys() & {"geometry"}}
         data.clear()
-        data["length"] = length
-    graph.graph = {NOTES: notes}
+        data.update(kept, length=length)
+    graph.graph.pop("edge_default", None)
     return graph
+
+
+def _read_geojson(
+    path: PathLike, text: str, wanted: dict[str, str], decimal: str | None, notes: list[str]
+) -> Any:
+    values = read_json(path, text)
+    top = values[0] if isinstance(values[0], dict) else {}
+    if (found := features(values)) is None:
+        raise not_read(path, "TopoJSON" if "arcs" in top else "JSON without GeoJSON features")
+    _check_no_end_is_named(path, wanted)
+    try:
+        return read_lines(found, top.get("crs"), wanted, decimal, notes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _read_networkx_list(text: str) -> Any:
@@ -93,7 +135,7 @@ def _read_edge_list(
         check_nothing_above(sheet, text)
         sheet = sheet.without_header()
         width = max((i + 1 for i in range(len(sheet.headings)) if sheet.sample(i)), default=0)
-        if width <= 3 and not wanted.keys() - {"length"}:
+        if width <= 3 and not wanted.keys() & _ENDS.keys():
             wanted = {**dict(zip(ROLES[:width], sheet.headings, strict=False)), **wanted}
             notes.append(
                 f"the map has no header; its columns are read as {', '.join(ROLES[:width])}"
@@ -109,24 +151,64 @@ def _read_edge_list(
     except InputError as error:
         raise sheet.error(error) from None
     skipped: list[int] = []
+    nowhere = _lines_to_nowhere(sheet, taken)
     places |= {} if length is None else {"length": length}
-    table = sheet.table(places, skipped if skip_incomplete else None)
-    notes += skipped_note(skipped)
+    marked = places if skip_incomplete else ()
+    table = sheet.table(places, skipped if skip_incomplete else None, marked, nowhere)
+    notes += skipped_note(table, skipped)
+    which = f"rows that have {some(sorted(set(nowhere.values())))} in place of a vertex"
+    notes += skipped_note(table, sorted(nowhere), which)
     if not table.lines:
         raise InputError(f"{path} has no complete edges")
+
+    def column(place: int) -> list[str]:
+        cells = sheet.column(place)
+        return [cells[line] for line in table.lines]
+
     ends = [table.columns["source"], table.columns["target"]]
     # Only if all are whole numbers: among survey stations, 3.0 and 3.1 are names.
     if all(as_label(name).isdigit() for column in ends for name in column):
         ends = [list(map(as_label, column)) for column in ends]
-    numbers = Numbers([table.columns.get("length", [])], sheet.delimiter, decimal)
-    lengths = [1.0] * len(table.lines) if length is None else table.numbers("length", numbers)
-    graph = nx.MultiGraph()
-    for row, (source, target, value) in enumerate(zip(*ends, lengths, strict=True)):
+    lengths = [1.0] * len(table.lines)
+    factors: Iterable[float] = lengths
+    if length is not None:
+        numbers = Numbers([table.columns["length"]], sheet.delimiter, decimal)
+        lengths, unit = table.numbers("length", numbers), wanted.get("length_unit")
         try:
-            graph.add_edge(source, target, length=real("length", value, 0, 1e290))
+            factors = unit_factors(
+                sheet.headings, sheet.sample, column, length, unit, notes, taken=taken
+            )
+        except InputError as error:
+            raise sheet.error(error) from None
+    graph, edges = nx.MultiGraph(), []
+    for row, (a, b, value, factor) in enumerate(zip(*ends, lengths, factors, strict=False)):
+        try:
+            key = graph.add_edge(a, b, length=real("length", value, 0, 1e290) * factor)
         except InputError as error:
             raise table.error(row, error) from None
+        edges.append(graph.edges[a, b, key])
+
+    axes = position_columns(sheet.headings, *taken)
+    for end, vertices in zip(_ENDS, ends, strict=True):
+        cells = {axis: column(place) for (whose, axis), place in axes.items() if whose == end}
+        for vertex, *values in zip(vertices, *cells.values(), strict=True) if cells else ():
+            graph.nodes[vertex].update(position(dict(zip(cells, values, strict=True))))
+    for place in range(len(sheet.headings)):
+        if any(cell.startswith("LINESTRING") for cell in sheet.sample(place)[:1]):
+            for edge, line in zip(edges, column(place), strict=True):
+                edge.update({"geometry": line} if line else {})
+            place_by_geometry(graph)
     return graph
+
+
+def _lines_to_nowhere(sheet: Sheet, ends: list[int]) -> dict[int, str]:
+    """The lines on which an end is a marker such as NA, each with its marker."""
+    columns = [sheet.column(place) for place in ends]
+    names = [set(column.values()) for column in columns]
+    negative = [name for each in names for name in each - NOTHING if name.startswith("-")]
+    # A table of parents gives its roots the parent -1.
+    markers = NOTHING.union(negative if negative in (["-1"], ["-1.0"]) else ())
+    return {line: cell for column in columns for line, cell in column.items() if cell in markers}
 
 
 def _names_both_ends(headings: list[str], wanted: Mapping[str, str]) -> bool:
@@ -157,13 +239,16 @@ def _ends(sheet: Sheet, wanted: Mapping[str, str], notes: list[str]) -> dict[str
     if len(places) < 2 and not wanted.keys() & _ENDS.keys():
         place = {name: i for i, name in enumerate(names) if not _NOT_AN_END.search(name)}
         pairs = {
-            (i, place[other])
+            (i, place[other]): bool(_A_VERTEX.fullmatch(re.sub(word, "", name)))
             for name, i in place.items()
             for word, partner in _PAIRS
             if (other := re.sub(word, partner, name)) != name and other in place
         }
-        if len(pairs) == 1:
-            places = dict(zip(_ENDS, pairs.pop(), strict=True))
+        likely = [pair for pair, of_vertices in pairs.items() if of_vertices] or [
+            pair for pair in pairs if not _may_be_measures(sheet, pair)
+        ]
+        if len(likely) == 1:
+            places = dict(zip(_ENDS, likely[0], strict=True))
             source, target = (headings[i] for i in places.values())
             notes.append(f"each edge is taken to join its {source!r} and its {target!r}")
     if missing := [end for end in _ENDS if end not in places]:
@@ -177,3 +262,10 @@ def _ends(sheet: Sheet, wanted: Mapping[str, str], notes: list[str]) -> dict[str
     if places["source"] == places["target"]:
         raise InputError("the source and the target are the same column; name two")
     return places
+
+
+def _may_be_measures(sheet: Sheet, pair: tuple[int, int]) -> bool:
+    """Whether two columns hold numbers, while two others share values as the ends of edges do."""
+    others = [set(sheet.sample(i)) for i in range(len(sheet.headings)) if i not in pair]
+    shared = len(set().union(*others)) < sum(map(len, others))
+    return shared and all(mostly_numeric(sheet.sample(i)) for i in pair)

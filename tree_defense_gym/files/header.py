@@ -2,13 +2,13 @@
 
 import io
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice, pairwise
 
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.files.numbers import looks_numeric
 from tree_defense_gym.files.store import PathLike
-from tree_defense_gym.files.table import Sheet, split_line
+from tree_defense_gym.files.table import ROW, Sheet, split_line
 from tree_defense_gym.support.size_limits import MAX_COLUMNS, MAX_LINE
 
 _DELIMITERS = ",;\t|"
@@ -30,7 +30,7 @@ def find_sheet(path: PathLike, text: str, is_header: Callable[[list[str]], bool]
                 raise InputError(
                     f"{path}, line {number}: over the limit of {MAX_LINE:,} characters"
                 )
-    filled = ((n, s) for n, s in enumerate(io.StringIO(text), 1) if s.strip(" \t\n,;|"))
+    filled = ((n, s) for n, s in _whole_rows(text) if s.strip(" \t\n,;|"))
     lines = list(islice(filled, _TITLE_ROWS))
     if not lines:
         raise InputError(f"{path} is empty")
@@ -57,6 +57,14 @@ def check_nothing_above(sheet: Sheet, text: str) -> None:
                 f"{sheet.path}, line {number}: {len(cells)} values, where most rows have "
                 f"{len(sheet.headings)}; mend the row, or begin it with # if it is a title"
             )
+
+
+def _whole_rows(text: str) -> Iterator[tuple[int, str]]:
+    """The numbered lines, each joined with those into which its quoted cells run on."""
+    number = 1
+    for row in ROW.finditer(text):
+        yield number, row[0].replace("\n", " ") + "\n"
+        number += row[0].count("\n") + 1
 
 
 def _known_header(

@@ -7,6 +7,10 @@ from collections.abc import Iterable, Sequence
 from tree_defense_gym.errors import InputError, unknown
 from tree_defense_gym.support.size_limits import MAX_VALUE
 
+_MARKERS = r"NA na N/A n/a N.A. n.a. #N/A #NV <NA> NaN nan NAN NaT NULL null Null <Null> (null) \N"
+NOTHING = frozenset(f"{_MARKERS} None none NONE nil - -- --- – — . .. ? -999 -9999".split())
+"""What people and programs write in a cell that has no value."""
+
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{marks}]\d{{3}})+(?!\d)"
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

@@ -87,7 +87,7 @@ def read_rows(
         raise sheet.error(f"{error}{_unit_hint(sheet, options.times)}") from None
     skipped: list[int] = []
     table = sheet.table(places, skipped if options.skip_incomplete else None)
-    notes += skipped_note(skipped)
+    notes += skipped_note(table, skipped)
     if len(table.lines) > MAX_RELEASES:
         raise table.error(MAX_RELEASES, f"a schedule holds at most {MAX_RELEASES:,} releases")
     if not table.lines:

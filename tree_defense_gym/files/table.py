@@ -3,22 +3,24 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, ClassVar
 
 from tree_defense_gym.errors import InputError
-from tree_defense_gym.files.columns import NONE, listing, option_for
-from tree_defense_gym.files.numbers import Numbers
+from tree_defense_gym.files.columns import NONE, heading_for, listing, option_for
+from tree_defense_gym.files.numbers import NOTHING, Numbers
 from tree_defense_gym.files.store import PathLike
 from tree_defense_gym.support.printable_names import some
 from tree_defense_gym.support.size_limits import MAX_CELL, MAX_COLUMNS, MAX_LINE, MAX_VALUE
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
-_OPTIONAL = ("count", "length")
+_NEEDED = ("time", "leaf", "source", "target", "latitude", "longitude")
 _SAMPLE_ROWS = 200
+ROW = re.compile(r'^(?:(?<![^,;\t|\n])"(?:[^"]++|"")*+"(?![^,;\t|\n])|[^"\n]++|")*+', re.M)
+"""One row: a line, and further lines while a quoted cell is open."""
 
 
 @dataclass
@@ -28,10 +30,12 @@ class Table:
     path: PathLike
     lines: list[int]
     columns: dict[str, list[str]]
+    headings: dict[str, str]
+    row_word: str
 
     def error(self, row: int, cause: object) -> InputError:
         """The error for one row."""
-        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+        return InputError(f"{self.path}, {self.row_word} {self.lines[row]}: {cause}")
 
     def numbers(self, role: str, reader: Numbers) -> list[float]:
         """A column's numbers."""
@@ -55,6 +59,7 @@ class Sheet:
     headings: list[str]
     text: str
     has_header: bool = True
+    row_word: ClassVar[str] = "line"
 
     def without_header(self) -> "Sheet":
         """The same sheet with its first line as data, and its columns named #1, #2, ..."""
@@ -63,10 +68,8 @@ class Sheet:
 
     def error(self, cause: object) -> InputError:
         """The error for the header, which always lists the columns."""
-        found = listing(self.headings)
-        return InputError(
-            f"{self.path}, line {self.line}: {cause}{f'; {found}' * (found not in str(cause))}"
-        )
+        found, where = listing(self.headings), f"{self.path}, {self.row_word} {self.line}"
+        return InputError(f"{where}: {cause}{f'; {found}' * (found not in str(cause))}")
 
     def is_empty(self) -> bool:
         """Whether there is no row of data."""
@@ -88,7 +91,7 @@ class Sheet:
         """The rows of data that are not blank, each with the line on which it begins."""
         text = self.text.replace("\t", " ") if self.delimiter == " " else self.text
         if self.has_header:
-            text = "\n" + text.partition("\n")[2]
+            text = ROW.sub(lambda header: "\n" * header[0].count("\n"), text, count=1)
         if self.delimiter == " " or not self.has_header:
             text = re.sub(r"^[#%](?![^ \n]).*", "", text, flags=re.M)
         # Spaces after a closing quote are harmless; anything else there is a quote left open.
@@ -110,13 +113,28 @@ class Sheet:
                 )
             raise InputError(f"{self.path}, line {line}: {cause}") from None
 
-    def table(self, places: Mapping[str, int], skipped: list[int] | None = None) -> Table:
+    def column(self, place: int) -> dict[int, str]:
+        """A column's cell on each line, blank or not."""
+        return {line: "".join(cells[place : place + 1]) for line, cells in self.rows()}
+
+    def table(
+        self,
+        places: Mapping[str, int],
+        skipped: list[int] | None = None,
+        marked: Collection[str] = (),
+        without: Collection[int] = (),
+    ) -> Table:
         """Read the column at each role's place.
 
         A row with a blank there is refused, unless a list is given to collect such rows' lines.
+        In the `marked` roles, a marker such as NA is a blank too. `without` are lines to pass over.
         """
-        table, width = Table(self.path, [], {role: [] for role in places}), len(self.headings)
+        headings = {role: heading_for(self.headings, place) for role, place in places.items()}
+        table = Table(self.path, [], {role: [] for role in places}, headings, self.row_word)
+        width = len(self.headings)
         for line, cells in self.rows():
+            if line in without:
+                continue
             table.lines.append(line)
             if len(cells) > width and any(cells[width:]):
                 above = "headings" if self.has_header else "in the first row"
@@ -125,14 +143,18 @@ class Sheet:
                     f"{len(cells)} values under {width} {above}; "
                     f"quote any that holds {self.delimiter!r}",
                 )
-            if blank := [r for r, i in places.items() if i >= len(cells) or not cells[i]]:
+            if blank := [
+                role
+                for role, i in places.items()
+                if i >= len(cells) or not cells[i] or (cells[i] in NOTHING and role in marked)
+            ]:
                 if not self.sample(places[blank[0]]) and skipped is None:
                     raise table.error(
                         -1,
                         f"the {blank[0]} is missing, as on all the first rows; fill in the column, "
                         f"or name another with {option_for(blank[0], 'NAME')}"
                         + f", or pass {option_for(blank[0], NONE)}"
-                        * (blank[0] in _OPTIONAL),
+                        * (blank[0] not in _NEEDED),
                     )
                 if skipped is None:
                     raise table.error(
@@ -151,10 +173,23 @@ class Sheet:
         return table
 
 
-def skipped_note(lines: Sequence[int]) -> list[str]:
+@dataclass(frozen=True)
+class Records(Sheet):
+    """JSON objects as a sheet, with a column for each key."""
+
+    records: Sequence[Mapping[str, str]] = ()
+    row_word: ClassVar[str] = "record"
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each object's number and cells."""
+        for number, record in enumerate(self.records, 1):
+            yield number, [record.get(key, "") for key in self.headings]
+
+
+def skipped_note(table: Table, lines: Sequence[int], which: str = "incomplete rows") -> list[str]:
     """The note on rows that were left out, if any were."""
     shown = some([str(line) for line in lines])
-    return [f"incomplete rows ({len(lines):,}) were left out, on line {shown}"] * bool(lines)
+    return [f"{which} ({len(lines):,}) were left out, on {table.row_word} {shown}"] * bool(lines)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

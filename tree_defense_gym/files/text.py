@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from tree_defense_gym.errors import InputError, InputWarning
+from tree_defense_gym.files.formats import refuse_other_formats
 from tree_defense_gym.files.store import PathLike
 from tree_defense_gym.support.size_limits import MAX_FILE_BYTES, MAX_VALUE
 
@@ -37,8 +38,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if max(size, len(data)) > MAX_FILE_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES // 2**20} MB; split it")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{path} is a workbook or an archive; save or unpack it as plain text")
+    refuse_other_formats(path, data)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     try:
         text = data.decode(encoding or _guess(path, data))
