@@ -15,13 +15,14 @@ from tree_defense_gym.errors import InputError, real
 from tree_defense_gym.files.documents import flattened
 from tree_defense_gym.files.lengths import edge_lengths
 from tree_defense_gym.files.numbers import NOTHING
-from tree_defense_gym.files.positions import Point, orient
 from tree_defense_gym.files.text import plain_name
 from tree_defense_gym.maps.site import EARTH_RADIUS
 from tree_defense_gym.support.printable_names import printable, some
 
 _DEGREES = re.compile(r"CRS:?(84|83|27)|EPSG\D+([\d.]+\D)?4\d{3}$|WGS ?84$", re.I)
 _END_NAMES = (("source", "target"), ("from", "to"), ("u", "v"), ("from_node", "to_node"))
+
+Point = tuple[float, float]
 
 
 class Feature(NamedTuple):
@@ -203,4 +204,10 @@ def _names_of_ends(lines: list[_Line], found: list[Feature]) -> dict[Point, str]
         pairs = [(cells[a], cells[b]) for a, b in _END_NAMES if cells.get(a) and cells.get(b)]
         if pairs and parts[feature] == 1:
             ends.append((*pairs[0], points[0], points[-1]))
-    return {point: printable(name) for name, point in orient(ends).items() if name not in NOTHING}
+    # A line may be drawn either way, so it is turned to agree with the others at its vertices.
+    votes = Counter((name, point) for a, b, p, q in ends for name in (a, b) for point in (p, q))
+    names = {}
+    for a, b, p, q in ends:
+        turned = votes[a, q] + votes[b, p] > votes[a, p] + votes[b, q]
+        names |= {q: a, p: b} if turned else {p: a, q: b}
+    return {point: printable(name) for point, name in names.items() if name not in NOTHING}

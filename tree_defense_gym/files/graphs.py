@@ -21,7 +21,7 @@ from tree_defense_gym.files.graphml import read_graphml
 from tree_defense_gym.files.header import check_nothing_above, find_sheet
 from tree_defense_gym.files.lengths import NOTES, edge_lengths, length_column, unit_factors
 from tree_defense_gym.files.numbers import NOTHING, Numbers, as_label, looks_numeric, mostly_numeric
-from tree_defense_gym.files.positions import place_by_geometry, position, position_columns
+from tree_defense_gym.files.positions import position, position_columns
 from tree_defense_gym.files.store import PathLike
 from tree_defense_gym.files.table import Sheet, skipped_note
 from tree_defense_gym.files.text import plain_name, read_text
@@ -197,7 +197,6 @@ def _read_edge_list(
         if any(cell.startswith("LINESTRING") for cell in sheet.sample(place)[:1]):
             for edge, line in zip(edges, column(place), strict=True):
                 edge.update({"geometry": line} if line else {})
-            place_by_geometry(graph)
     return graph
 
 

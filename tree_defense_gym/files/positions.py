@@ -1,16 +1,12 @@
-"""Positions in a file: which columns or attributes hold them, and where a map's vertices are."""
+"""Which columns or attributes of a file hold positions."""
 
 import math
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 from tree_defense_gym.files.text import plain_name
-
-Point = tuple[float, float]
 
 _AXES = {"x": "x", "easting": "x", "y": "y", "northing": "y", "lat": "lat", "latitude": "lat"}
 _AXES |= dict.fromkeys(("lon", "lng", "long", "longitude"), "lon")
@@ -46,29 +42,3 @@ def position_columns(
         names = {*words.split(), axis_of(headings[own])[1]}
         places |= {(end, axis): place for place, axis, rest in axes if axis and rest in names}
     return places
-
-
-def orient(edges: Sequence[tuple[str, str, Point, Point]]) -> dict[str, Point]:
-    """Where each vertex is, given each edge's two vertices and the two ends of its line.
-
-    A line may be drawn either way, so it is turned to agree with the other lines at its vertices.
-    """
-    votes = Counter((name, point) for a, b, p, q in edges for name in (a, b) for point in (p, q))
-    points = {}
-    for a, b, p, q in edges:
-        turned = votes[a, q] + votes[b, p] > votes[a, p] + votes[b, q]
-        points |= {a: q, b: p} if turned else {a: p, b: q}
-    return points
-
-
-def place_by_geometry(graph: Any) -> None:
-    """Give the vertices of a map that has only its edges' lines, as WKT, their `x` and `y`."""
-    ends = []
-    for a, b, text in graph.edges(data="geometry", default=""):
-        with suppress(ValueError):
-            corners = text.partition("(")[2].strip("() ").split(",")
-            (x, y, *_), (u, v, *_) = (map(float, corners[end].split()) for end in (0, -1))
-            ends.append((a, b, (x, y), (u, v)))
-    for vertex, (x, y) in orient(ends).items():
-        if not graph.nodes[vertex].keys() & {"x", "lon"}:
-            graph.nodes[vertex].update(x=x, y=y)

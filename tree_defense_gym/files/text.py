@@ -5,7 +5,6 @@ import os
 import re
 import unicodedata
 import warnings
-from functools import cache
 from pathlib import Path
 
 from tree_defense_gym.errors import InputError, InputWarning
@@ -52,7 +51,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
         ) from None
     except UnicodeError:
         raise InputError(f"{path} cannot be read as {encoding}; pass another --encoding") from None
-    if "\0" in text or not (text.isascii() or _garbled().search(text) is None):
+    if "\0" in text or (not text.isascii() and _is_garbled(text)):
         raise InputError(f"{path} is not a text file")
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text))
@@ -68,11 +67,11 @@ def plain_name(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", bare.casefold()))
 
 
-@cache
-def _garbled() -> re.Pattern[str]:
+def _is_garbled(text: str) -> bool:
     """Half a character, or a pile of accents, which takes quadratic time to normalise."""
-    marks = "".join(c for c in map(chr, range(0x300, 0x1F000)) if unicodedata.category(c)[0] == "M")
-    return re.compile(f"[\ud800-\udfff]|[{marks}]{{100}}")
+    runs = re.findall("[^\0-\u02ff]{100,}", text)
+    kinds = ("".join(unicodedata.category(letter)[0] for letter in run) for run in runs)
+    return bool(re.search("[\ud800-\udfff]", text)) or any("M" * 100 in each for each in kinds)
 
 
 def _guess(path: PathLike, data: bytes) -> str:
