@@ -5,6 +5,7 @@ Users get no promise of these. import-linter lets the upper layers in by no othe
 
 from tree_defense_agents.attacks import AttacksFailedError, attack_many
 from tree_defense_agents.benchmarking import verdicts, wording
+from tree_defense_agents.benchmarking.names import with_run_names
 from tree_defense_agents.benchmarking.results import check_results_folder, write_results
 from tree_defense_agents.benchmarking.suite import fill_suite, write_suite
 from tree_defense_agents.benchmarking.wording import bound, bracket, number

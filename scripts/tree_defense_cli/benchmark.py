@@ -101,6 +101,7 @@ def report(
     """Show saved results again."""
     from tree_defense_agents import load_results, load_suite
     from tree_defense_agents.report.html import render_report
+    from tree_defense_agents.toolkit import with_run_names
     from tree_defense_gym import InputError
     from tree_defense_gym.toolkit import refuse_overwrite, write_atomically
 
@@ -116,7 +117,7 @@ def report(
         for failure in saved.get("failures", ()):
             note(failure["message"])
         if out is not None:
-            write_atomically(out, render_report(saved), overwrite=overwrite)
+            write_atomically(out, render_report(with_run_names(saved)), overwrite=overwrite)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

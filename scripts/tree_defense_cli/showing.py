@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
-from tree_defense_agents.toolkit import verdicts, wording
+from tree_defense_agents.toolkit import verdicts, with_run_names, wording
 from tree_defense_cli.output import print_table, say, was_noted
 
 
 def print_results(results: Mapping[str, Any]) -> None:
     """The tables, the terms that they use, the notes, and for one scenario the verdicts."""
-    is_suite = "plan" in results
+    results, is_suite = with_run_names(results), "plan" in results
     if results.get("partial"):
         say(f"{wording.PARTIAL}\n")
     tables = _print_suite(results) if is_suite else _print_benchmark(results)

@@ -17,6 +17,7 @@ from tree_defense_agents.benchmarking.cost import warn_if_slow
 from tree_defense_agents.benchmarking.episodes import policy_seed
 from tree_defense_agents.benchmarking.guarantees import Status, prove, shielded
 from tree_defense_agents.benchmarking.lineup import Lineup, built_in, fitting, make_lineup
+from tree_defense_agents.benchmarking.names import run_names
 from tree_defense_agents.benchmarking.schema import Results, Row
 from tree_defense_agents.benchmarking.worst import both_plays
 from tree_defense_agents.parallel import Workers
@@ -65,6 +66,7 @@ def benchmark(
 
     Args:
         policies: A list of anything that `make_policy` takes, or a dict of them by name.
+            Text may begin with a name too, as in `"mine=runs/3"`.
             By default, every built-in policy that can run on the scenario.
             For a team, one that has only `act` plays by zones, and its row says so.
         arrivals: The arrival process that the episodes are drawn from.
@@ -162,6 +164,7 @@ def benchmark(
         "partial": not finished,
         "notes": [*scenario.notes, *drawn[0].notes, *left_out, *([] if finished else undone)],
         "curves": curves,
+        "run_names": run_names(lineup),
     }
     if not finished:
         raise Interrupted(results)

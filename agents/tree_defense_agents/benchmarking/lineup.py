@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from tree_defense_gym import InputError, Policy, Scenario, make_policy
@@ -35,6 +36,8 @@ BUILT_IN_FOR_TEAMS = (
 )
 """Without the agents that know only one tree, since a zone is another."""
 
+_NAMED = re.compile(r"(\w[\w .+-]*)=(.+)")
+
 
 def built_in(scenario: Scenario) -> tuple[str, ...]:
     """The policies that are compared when none are asked for."""
@@ -52,6 +55,8 @@ def make_lineup(policies: Lineup) -> dict[str, Policy]:
         is_text = isinstance(policy, str | os.PathLike)
         name = str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
         name = re.sub("^shield:policy=", "shielded ", name)
+        if (named := _NAMED.fullmatch(name)) and not Path(name.partition(":")[0][:255]).exists():
+            name, policy = named.groups()
         twins = sum(other.split(" #")[0] == name for other in lineup)
         lineup[f"{name} #{twins + 1}" if twins else name] = make_policy(policy)
     return lineup

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, cast
 
+from tree_defense_agents.benchmarking.names import with_run_names
 from tree_defense_agents.benchmarking.schema import Results
 from tree_defense_agents.benchmarking.wording import site_name
 from tree_defense_agents.benchmarking.worst import worst_case
@@ -81,7 +82,7 @@ def write_results(results: Mapping[str, Any], folder: Path) -> None:
         stale.unlink()
     write_document(folder / "results.json", "results", RESULTS_VERSION, results, overwrite=True)
     write_atomically(folder / "results.csv", rows_to_csv(results), overwrite=True)
-    write_atomically(folder / "report.html", render_report(results), overwrite=True)
+    write_atomically(folder / "report.html", render_report(with_run_names(results)), overwrite=True)
     for path, schedule in _schedules(results, folder, worst_case):
         schedule.save(path)
 

@@ -128,6 +128,8 @@ class Results(TypedDict):
     notes: list[str]
     curves: dict[str, Curve]
     """The learning curve of each agent that came from a run folder."""
+    run_names: NotRequired[dict[str, str]]
+    """What the tables call each run whose folder is a timestamp, such as "ppo seed 0"."""
 
 
 class SuiteResults(TypedDict):
@@ -141,3 +143,4 @@ class SuiteResults(TypedDict):
     failures: NotRequired[list[Failure]]
     partial: NotRequired[bool]
     notes: list[str]
+    run_names: NotRequired[dict[str, str]]

@@ -21,6 +21,7 @@ from tree_defense_agents.benchmarking.cells import (
 from tree_defense_agents.benchmarking.episodes import Runs
 from tree_defense_agents.benchmarking.guarantees import Status, prove, shielded
 from tree_defense_agents.benchmarking.lineup import built_in, fitting, make_lineup
+from tree_defense_agents.benchmarking.names import run_names
 from tree_defense_agents.benchmarking.results import check_ours, rows_to_csv
 from tree_defense_agents.benchmarking.schema import BestPossible, SuiteResults, SuiteRow
 from tree_defense_agents.benchmarking.suite_plan import (
@@ -165,6 +166,7 @@ def fill_suite(
         "failures": failures,
         "partial": not finished,
         "notes": notes,
+        "run_names": run_names(lineup),
     }
 
 

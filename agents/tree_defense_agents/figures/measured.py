@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from tree_defense_agents.benchmarking.benchmark import benchmark
 from tree_defense_agents.benchmarking.lineup import Lineup, fitting, make_lineup
+from tree_defense_agents.benchmarking.names import with_run_names
 from tree_defense_agents.benchmarking.schema import Results
 from tree_defense_agents.parallel import Workers
 from tree_defense_agents.report.plots import new_axes, plain
@@ -68,6 +69,7 @@ def measured_figure(results: Sequence[Mapping[str, Any]]) -> Figure:
         titles["worst_found"] = "worst found by a short attack (a lower bound)"
     figure, panels = new_axes(3 + 4.5 * len(titles), 4.8, len(titles))
     scenario = Scenario.from_dict(results[0]["scenario"])
+    results = list(map(with_run_names, results))
     speeds = [float(Fraction(result["scenario"]["speed"])) for result in results]
     for axes, (key, title) in zip(panels, titles.items(), strict=True):
         for i, rows in enumerate(zip(*(result["rows"] for result in results), strict=True)):

@@ -115,7 +115,9 @@ class Hunt:
         self._stop_counting()
         if effort.exhaustive is None:
             return True
-        if scorer.evaluations == whole_class or scorer.worst.ratio == math.inf:
+        if scorer.doubt > scorer.worst.ratio:
+            self.notes.append("some optima could not be proven, so the class is not exhausted")
+        elif scorer.evaluations == whole_class or scorer.worst.ratio == math.inf:
             self.exhausted = str(effort.exhaustive)
         else:
             self.notes.append(

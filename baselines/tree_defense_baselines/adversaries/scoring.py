@@ -6,22 +6,20 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from tree_defense_baselines.adversaries.mutations import Schedules
-from tree_defense_gym import Policy, Rollout, Scenario, Schedule
-from tree_defense_gym.compiled import RELEASE, Array, CompiledPolicy, plays_compiled, solve_rows
+from tree_defense_gym import Policy, Rollout, Scenario, Schedule, ratio
+from tree_defense_gym.compiled import RELEASE, Array, CompiledPolicy, plays_compiled
 from tree_defense_gym.toolkit import (
+    RowSolver,
     checked_rollout,
     fitted,
     from_records,
     is_stochastic,
-    new_search,
     play,
     to_records,
 )
 
 SEARCH_SAMPLES = 24
 """Plays of a stochastic policy that estimate its expected captures during a search."""
-
-_WORK = 40_000
 
 
 class Find(NamedTuple):
@@ -46,11 +44,13 @@ class Scorer:
         self.source = ""
         """Who is proposing schedules now."""
         self.worst = Find(0.0, Schedule(), 0, 0, "")
+        self.doubt = 0.0
+        """The highest ratio that a schedule too dense for the solver may have had."""
         self.stochastic = stochastic or is_stochastic(policy) or _plays_differ(scenario, policy)
         self.plays = SEARCH_SAMPLES if self.stochastic else 1
         self.compiled = plays_compiled(policy) and not self.stochastic
         self._seeds = np.random.default_rng([seed, 1]).integers(2**32, size=self.plays).tolist()
-        self._search = new_search(0, 0, 0)
+        self._solver = RowSolver(scenario)
 
     def outcomes(self, schedules: Schedules, floor: Array | float = 0.0) -> tuple[Array, Array]:
         """What the defender captures of each schedule, and what a route is known to capture.
@@ -69,13 +69,13 @@ class Scorer:
         fates = played["captured_at"][rows_used, columns]
         releases["captured_at"][rows_used, played["index"][rows_used, columns]] = fates
 
-        if releases.shape[1] >= len(self._search.slots):
-            self._search = new_search(releases.shape[1], _WORK // 4, _WORK)
         optimum, needed = (
             captured.astype(np.int64),
             (np.minimum(floor, 1e6) * captured).astype(np.int64),
         )
-        solve_rows(self.scenario.world, releases, sizes, self._search, needed, optimum)
+        for i in np.flatnonzero(self._solver.solve(releases, sizes, needed, optimum)):
+            everything = int(releases["count"][i, : sizes[i]].sum())
+            self.doubt = max(self.doubt, ratio(everything, captured[i].item()))
         self.evaluations += len(sizes) * self.plays
         return captured, optimum
 

@@ -17,9 +17,13 @@ def option(text: str, *names: str, panel: str | None = None, **more: Any) -> Any
 Json = Annotated[bool, option("Print only JSON on standard output.", "--json")]
 Seed = Annotated[int, option("Seed. Default 0.")]
 Overwrite = Annotated[bool, option("Replace output that exists already.", "--overwrite")]
-POLICY_HELP = "A name such as sap or cass:sweep_depth=2, module:Class, or a saved agent's folder."
+POLICY_HELP = "Such as sap, cass:sweep_depth=2, module:Class or a run's folder."
 Policies = Annotated[
-    list[str] | None, option(f"{POLICY_HELP} Repeatable. Default: all built in.", "--policy")
+    list[str] | None,
+    option(
+        f"{POLICY_HELP} Repeatable. LABEL=POLICY names its row. Default: the built-in ones.",
+        "--policy",
+    ),
 ]
 AttackEvaluations = Annotated[
     int | None, option("Plays for each attack; 0 for none. Default: a few seconds' worth.")

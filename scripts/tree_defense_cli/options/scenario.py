@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tree_defense_gym import Scenario
 
 DEFENDERS_HELP = "How many defend together. Default 1, or one for each start."
-_MAP_ROLES = ("source", "target", "length")
+_MAP_ROLES = ("source", "target", "length", "length_unit")
 
 _scenario = partial(option, panel="Scenario")
 _map = partial(option, panel="A map instead of a full tree")
@@ -54,7 +54,9 @@ class ScenarioFlags:
             "--start-at",
         ),
     ] = None
-    map: Annotated[Path | None, _map("An edge list with source,target,length, or GraphML.")] = None
+    map: Annotated[
+        Path | None, _map("A map: GraphML, GeoJSON lines, or a table of source,target,length.")
+    ] = None
     root: Annotated[
         str | None,
         _map("The centre: a vertex, or LATITUDE,LONGITUDE. Leave it out for suggestions."),
@@ -89,8 +91,9 @@ class ScenarioFlags:
     column: Annotated[
         list[str] | None,
         _files(
-            "Which column holds what, such as time=Date. For a log: time, date, leaf, count. "
-            "For a map: source, target, length. Repeatable."
+            "Which column holds what, such as time=Date. For a log: time, date, zone, leaf, "
+            "count, latitude, longitude and the parts of a date. For a map: source, target, "
+            "length, length_unit. Repeatable."
         ),
     ] = None
     skip_incomplete: Annotated[
