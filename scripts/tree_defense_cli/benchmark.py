@@ -39,17 +39,20 @@ def benchmark(
     policies: Policies = None,
     defenders: Annotated[
         list[int] | None,
-        option(f"{DEFENDERS_HELP} Repeatable for a --suite.", panel="Scenario", metavar="<int>"),
+        option(f"{DEFENDERS_HELP} Repeatable for a --suite.", panel="Scenario"),
     ] = None,
     shield: Annotated[
-        bool, option("Put each policy behind a shield, which gives it a proven ratio.", "--shield")
+        bool, option("Shield each policy, which gives it a proven ratio.", "--shield")
     ] = False,
     episodes: Annotated[int | None, option("Test episodes. Default 200.")] = None,
     attack_evaluations: AttackEvaluations = None,
     budget: Annotated[int | None, option("The solver's work for each episode.")] = None,
-    out: Annotated[Path | None, option("A folder for the results and the HTML report.")] = None,
+    out: Annotated[
+        Path | None,
+        option("A folder for the results and the HTML report. A --suite uses runs/suite."),
+    ] = None,
     overwrite: Overwrite = False,
-    suite: Annotated[bool, _suite("Run presets × arrivals × policies.", "--suite")] = False,
+    suite: Annotated[bool, _suite("Run presets × teams × arrivals × policies.", "--suite")] = False,
     train: Annotated[
         list[str] | None, _suite("Also train this algorithm on each preset. Repeatable.")
     ] = None,
@@ -58,7 +61,7 @@ def benchmark(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Compare policies with the offline optimum, on average and under attack."""
+    """Compare policies with the optimum, on average and under attack."""
     shared = given(
         policies=policies or None,
         episodes=episodes,

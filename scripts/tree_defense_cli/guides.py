@@ -27,9 +27,10 @@ GUIDES = {
             "--preset Team --out team",
             "--suite --preset Team --defenders 2 --defenders 3",
         ),
-        "--policy --preset --defenders --map --root --schedule --shield --episodes --out --suite",
+        "--policy --preset --speed --defenders --map --root --schedule --shield --episodes --out "
+        "--suite --json",
         {
-            "--preset": "An env's scenario, such as SapRegime or Team. The flags below change it. "
+            "--preset": "An env's scenario, such as SapRegime or Team. Other flags change it. "
             "Repeatable for a --suite, which by default takes all that have one defender.",
         },
     ),
@@ -42,7 +43,8 @@ GUIDES = {
             "--policy replan --preset Team --seconds 60",
             "--policy greedy --exhaustive --until 4",
         ),
-        "--policy --preset --defenders --map --root --shield --seconds --out --exhaustive --json",
+        "--policy --preset --speed --defenders --map --root --shield --seconds --out --exhaustive "
+        "--json",
     ),
     "certify": Guide(
         ("--out patrol.json", "--check patrol.json", f"{_MAP} --speed 1/8"),

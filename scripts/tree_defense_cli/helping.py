@@ -1,10 +1,12 @@
 """A command's help: one screen for `-h`, and every flag for `--help`."""
 
+import inspect
 import re
 import shutil
 import textwrap
 from collections.abc import Iterable
-from typing import Any
+from pathlib import Path
+from typing import Any, get_args
 
 from typer import Exit
 from typer.core import TyperCommand, TyperGroup
@@ -14,7 +16,7 @@ from tree_defense_cli.guides import GUIDES
 _PROGRAM = "tree-defense"
 _FIRST_STEPS = ("benchmark", "train", "team-size")
 _WIDEST, _NAMES = 100, 21  # columns of a line, and of the names in a list
-_VALUES = {"int": "N", "float": "X", "path": "PATH"}
+_VALUES = {bool: "", int: " N", float: " X", Path: " PATH"}
 
 
 class Command(TyperCommand):
@@ -31,19 +33,21 @@ class Command(TyperCommand):
         options = {p.opts[0]: p for p in params if p.param_type_name == "option"}
         arguments = {str(p.name).upper(): _text(p) for p in params if p.opts[0] not in options}
         texts = {flag: guide.reworded.get(flag) or _text(p) for flag, p in options.items()}
+        types = inspect.signature(self.callback).parameters  # type: ignore[arg-type]
+        values = {flag: _value(types[str(p.name)].annotation) for flag, p in options.items()}
         usage = " ".join([_PROGRAM, str(self.name), *arguments, "[OPTIONS]"])
         examples = [f"{self.name} {example}" for example in guide.examples]
         lines = _opening(usage, self.help or "", examples)
         lines += _listed("Arguments", arguments.items())
         if not ctx.meta.get("every_flag"):
             common = guide.common.split()
-            brief = [(_typed(options[flag], flag), _brief(texts[flag])) for flag in common]
+            brief = [(flag + values[flag], _brief(texts[flag])) for flag in common]
             more = f" (--help has all {len(options)})" * (len(options) > len(common))
             return "\n".join(lines + _listed(f"Options{more}", brief))
         panels: dict[str, list[tuple[str, str]]] = {"Options": []}
         for flag, option in options.items():
             panel = panels.setdefault(getattr(option, "rich_help_panel", None) or "Options", [])
-            panel.append((_typed(option, ", ".join(option.opts)), texts[flag]))
+            panel.append((", ".join(option.opts) + values[flag], texts[flag]))
         return "\n".join(lines + [line for part in panels.items() for line in _listed(*part)])
 
 
@@ -97,12 +101,11 @@ def _wrapped(text: str, start: str, column: int) -> list[str]:
     )
 
 
-def _typed(option: Any, names: str) -> str:
-    """An option with a word for its value."""
-    if option.is_flag:
-        return names
-    kind = next((word for part, word in _VALUES.items() if part in option.type.name), "TEXT")
-    return f"{names} {kind}"
+def _value(annotation: Any) -> str:
+    """What follows a flag whose parameter has this type."""
+    if inner := get_args(annotation):
+        return _value(inner[0])
+    return _VALUES.get(annotation, " TEXT")
 
 
 def _text(param: Any) -> str:

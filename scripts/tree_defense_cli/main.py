@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import Annotated, Any, NoReturn
 
 import typer
-from typer.core import TyperCommand, TyperGroup
 
 from tree_defense_cli import attack, benchmark, certify, paper, train, watch
+from tree_defense_cli.helping import Command, Group
 from tree_defense_cli.output import command_output, note, say, was_noted
 
 COMMANDS = (
@@ -27,28 +27,8 @@ COMMANDS = (
 )
 
 
-class _BareFlags:
-    """Help in which a flag shows no type: `<bool>` reads as if it took a value."""
-
-    def get_params(self, ctx: Any) -> Any:
-        params = super().get_params(ctx)  # type: ignore[misc]
-        for param in params:
-            if getattr(param, "is_flag", False):
-                param.metavar = ""
-        return params
-
-
-class _Group(_BareFlags, TyperGroup):
-    pass
-
-
-class _Command(_BareFlags, TyperCommand):
-    pass
-
-
 app = typer.Typer(
-    cls=_Group,
-    no_args_is_help=True,
+    cls=Group,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -124,4 +104,4 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 for _command in COMMANDS:
-    app.command(cls=_Command)(_framed(_command))
+    app.command(cls=Command)(_framed(_command))

@@ -26,7 +26,7 @@ _MEASURABLE_LEAVES = 300
 
 @grouped
 def bounds(scenario_flags: ScenarioFlags, seed: Seed = 0, as_json: Json = False) -> None:
-    """Say what the best possible ratio is, and which of the paper's theorems apply."""
+    """Bound the best possible ratio, and list the paper's theorems."""
     from tree_defense_agents.toolkit import bound as ratio_text
     from tree_defense_baselines import best_limit, certify
     from tree_defense_baselines.toolkit import between, is_searched
@@ -106,7 +106,7 @@ def figures(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Draw the paper's Figures 4 and 5, and measured and proven ratios against speed."""
+    """Draw the paper's Figures 4 and 5, and ratios against speed."""
     from tree_defense_agents.figures import measured, proven, regimes
     from tree_defense_agents.report.plots import render
     from tree_defense_gym.toolkit import refuse_overwrite, write_atomically, write_document

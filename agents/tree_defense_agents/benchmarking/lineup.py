@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from tree_defense_gym import InputError, Policy, Scenario, make_policy
@@ -55,7 +54,8 @@ def make_lineup(policies: Lineup) -> dict[str, Policy]:
         is_text = isinstance(policy, str | os.PathLike)
         name = str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
         name = re.sub("^shield:policy=", "shielded ", name)
-        if (named := _NAMED.fullmatch(name)) and not Path(name.partition(":")[0][:255]).exists():
+        is_path = os.path.exists(name.partition(":")[0])  # noqa: PTH110 (Path raises on long text)
+        if not is_path and (named := _NAMED.fullmatch(name)):
             name, policy = named.groups()
         twins = sum(other.split(" #")[0] == name for other in lineup)
         lineup[f"{name} #{twins + 1}" if twins else name] = make_policy(policy)

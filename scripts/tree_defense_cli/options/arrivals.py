@@ -33,7 +33,8 @@ class ArrivalFlags:
         None
     )
     schedule: Annotated[
-        Path | None, _arrivals("Play this file instead: CSV with time,leaf,count, a log, or JSON.")
+        Path | None,
+        _arrivals("Play this file's intruders instead. CSV with time,leaf,count, a log, or JSON."),
     ] = None
     time_unit: Annotated[
         str | None, _files("For a log of dates and times: one time unit, such as 3min, or auto.")
@@ -88,22 +89,6 @@ class ArrivalFlags:
             changes = TEAM_ARRIVALS | changes
         return given(arrivals=process | changes if changes else None, horizon=self.horizon)
 
-    def one_episode(
-        self,
-        scenario: "Scenario",
-        scenario_flags: ScenarioFlags,
-        seed: int,
-        horizon: float = _SHORT_HORIZON,
-    ) -> "Schedule":
-        """The given schedule, or the first test episode."""
-        from tree_defense_agents.toolkit import Split, draw_episodes
-        from tree_defense_gym.arrivals import make_arrivals
-
-        settings: dict[str, Any] = {"arrivals": "poisson", "horizon": horizon}
-        settings |= self.settings(scenario, scenario_flags)
-        process = make_arrivals(settings["arrivals"])
-        return draw_episodes(scenario, process, settings["horizon"], Split.TEST, seed, 1)[0]
-
 
 @dataclass(frozen=True)
 class ShortArrivalFlags(ArrivalFlags):
@@ -112,3 +97,15 @@ class ShortArrivalFlags(ArrivalFlags):
     horizon: Annotated[
         float | None, _arrivals(f"How long intruders keep coming. Default {_SHORT_HORIZON:g}.")
     ] = None
+
+    def one_episode(
+        self, scenario: "Scenario", scenario_flags: ScenarioFlags, seed: int
+    ) -> "Schedule":
+        """The given schedule, or the first test episode."""
+        from tree_defense_agents.toolkit import Split, draw_episodes
+        from tree_defense_gym.arrivals import make_arrivals
+
+        settings: dict[str, Any] = {"arrivals": "poisson", "horizon": _SHORT_HORIZON}
+        settings |= self.settings(scenario, scenario_flags)
+        process = make_arrivals(settings["arrivals"])
+        return draw_episodes(scenario, process, settings["horizon"], Split.TEST, seed, 1)[0]

@@ -9,8 +9,6 @@ _TYPED = {"starts": "start", "entrances": "entrance"}
 
 def option(text: str, *names: str, panel: str | None = None, **more: Any) -> Any:
     """An option whose default, if worth knowing, is in its help text."""
-    if "Repeatable" in text:  # Typer would show <list[str]>, though each use takes one value
-        more.setdefault("metavar", "<str>")
     return Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
 
 

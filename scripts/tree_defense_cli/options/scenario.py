@@ -13,7 +13,7 @@ from tree_defense_cli.output import note
 if TYPE_CHECKING:
     from tree_defense_gym import Scenario
 
-DEFENDERS_HELP = "How many defend together. Default 1, or one for each start."
+DEFENDERS_HELP = "How many defend together. Without it: a preset's, one for each start, or 1."
 _MAP_ROLES = ("source", "target", "length", "length_unit")
 
 _scenario = partial(option, panel="Scenario")
@@ -28,8 +28,7 @@ class ScenarioFlags:
     preset: Annotated[
         list[str] | None,
         _scenario(
-            "An env's scenario, such as SapRegime or Team. The flags below change it.",
-            metavar="<str>",
+            "An env's scenario, such as SapRegime or Team. Other flags change it.",
         ),
     ] = None
     depth: Annotated[int | None, _scenario("Edges from the root to a leaf. Default 3.")] = None
@@ -37,7 +36,7 @@ class ScenarioFlags:
     perimeter_depth: Annotated[
         float | None,
         _scenario(
-            "Distance from the root to the perimeter, in edges or --unit lengths. Default 1."
+            "The perimeter's distance from the root. In edges, or --unit lengths. Default 1."
         ),
     ] = None
     speed: Annotated[
@@ -49,30 +48,30 @@ class ScenarioFlags:
         list[str] | None,
         _scenario(
             "Where a defender starts: a vertex's number, or on a map its name. "
-            "Repeatable, once for each defender. Default: the root.",
+            "Repeatable. Give one for each defender. Default: the root.",
             "--start",
             "--start-at",
         ),
     ] = None
     map: Annotated[
-        Path | None, _map("A map: GraphML, GeoJSON lines, or a table of source,target,length.")
+        Path | None, _map("A map file. GraphML, GeoJSON lines, or a table of source,target,length.")
     ] = None
     root: Annotated[
         str | None,
-        _map("The centre: a vertex, or LATITUDE,LONGITUDE. Leave it out for suggestions."),
+        _map("The map's centre: a vertex, or LATITUDE,LONGITUDE. Leave it out for suggestions."),
     ] = None
     unit: Annotated[
         str | None, _map("The length covered in one time unit, or auto. Default 1.")
     ] = None
     perimeter_length: Annotated[
-        float | None, _map("The perimeter's distance from the root, in the file's own length.")
+        float | None, _map("The perimeter's distance from the root. In the file's own length.")
     ] = None
     perimeter: Annotated[
         list[str] | None, _map("A perimeter vertex, instead of a distance. Repeatable.")
     ] = None
     entrance_length: Annotated[
         float | None,
-        _map("How far from the root intruders are seen, in the file's own length."),
+        _map("How far from the root intruders are seen. In the file's own length."),
     ] = None
     entrance_depth: Annotated[float | None, _map("That distance in --unit lengths, instead.")] = (
         None
