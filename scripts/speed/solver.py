@@ -4,13 +4,14 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import gymnasium as gym
 
 from speed.released import before_and_now, now
 from speed.timing import ID, LINEAR, Row, episodes, peak_megabytes, race, solving
 from speed.unbounded import solve_unbounded
-from tree_defense_gym import Scenario, Schedule, solve_offline
+from tree_defense_gym import Optimum, Scenario, Schedule, solve_offline
 
 
 def optimum(path: Path | None = None) -> Iterator[Row]:
@@ -92,6 +93,51 @@ def long_logs() -> Iterator[Row]:
         "no wider, to a tenth",
         long["width"] <= 1.1 * short["width"],
     )
+
+
+def teams(streets: Scenario | None = None) -> Iterator[Row]:
+    """A team's optimum, in processor time. `streets` is a map."""
+    pair = Scenario(3, 2, 2, "1/3", defenders=2)
+    solve_offline(pair, episodes(pair, 1, rate=2)[0])  # compiles
+    cases = [
+        ("(3,2,2), speed 1/3", pair, 1, 0.006),
+        ("(4,2,3), speed 1/6", Scenario(4, 2, 3, "1/6", defenders=2), 1, 0.08),
+        ("(3,2,2), speed 1/2", Scenario(3, 2, 2, "1/2", defenders=3), 1, 0.007),
+        ("(3,3,2), speed 1/4", Scenario(3, 3, 2, "1/4", defenders=3), 1.5, None),
+        *([("the map", streets.with_team(3), 1, 0.3)] if streets else []),
+    ]
+    for name, scenario, rate, target in cases:
+        solved = [_timed(scenario, schedule) for schedule in episodes(scenario, 9, rate)]
+        seconds, exact = median(s for s, _ in solved), sum(best.exact for _, best in solved)
+        yield (
+            f"optimum of {scenario.defenders} defenders on {name}, rate {rate}",
+            f"{exact} of 9 exact, median {seconds:.3f} s",
+            f"exact in {target} s" if target else "",
+            exact == 9 and seconds <= target if target else None,
+        )
+
+    (short, _), (long, best) = (_timed(pair, episodes(pair, 1, 1, h)[0]) for h in (10**4, 10**5))
+    yield (
+        "optimum of 2 defenders over 100,000 time units, against 10,000",
+        f"{long / short:.1f}× the time ({long:.1f} s)",
+        "exact, about 10×",
+        best.exact and long <= LINEAR * 10 * short,
+    )
+
+    crowd = Scenario(5, 3, 4, "1/3", defenders=64)
+    seconds, best = _timed(crowd, episodes(crowd, 1, rate=100)[0])
+    yield (
+        "optimum of 64 defenders on (5,3,4), speed 1/3, rate 100",
+        f"{best.captured:,} to {best.upper_bound:,} in {seconds:.1f} s",
+        "bounded",
+        None,
+    )
+
+
+def _timed(scenario: Scenario, schedule: Schedule) -> tuple[float, Optimum]:
+    start = time.process_time()
+    best = solve_offline(scenario, schedule)
+    return time.process_time() - start, best
 
 
 def _width(solved: dict[str, float]) -> str:

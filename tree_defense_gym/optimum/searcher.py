@@ -39,7 +39,8 @@ class Searcher:
     def compact(self) -> Array:
         """Free the labels left behind. Returns each label's new index, or -1."""
         places = np.empty(self.search.progress["labels"][0], np.int32)
-        compaction.compact(self.search, places)
+        slots = self.search.slots[: len(self.releases) + 1]  # any beyond hold garbage
+        compaction.compact(self.search._replace(slots=slots), places)
         return places
 
     @property

@@ -10,6 +10,7 @@ from tree_defense_gym.kernels.geometry import way_to_gate
 from tree_defense_gym.kernels.records import Array
 from tree_defense_gym.optimum.plan import Plan, TeamPlan
 from tree_defense_gym.optimum.searcher import Searcher, new_searcher
+from tree_defense_gym.optimum.turns import Turns
 from tree_defense_gym.policies.play import follow_plan
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule, as_schedule, to_records
@@ -99,13 +100,36 @@ class _Bracket:
             return self._search(affordable, allowance) if affordable > 1 else 0
 
         if quick > budget // 8:  # a long schedule: no work to spare for a second try
+            left -= self._take_turns(left // 4)
             left -= self._search(_EVERY, 3 * left // 4, patience=DEFAULT_BUDGET)
             search_up_to(256, left)
         else:
             left -= self._search(_EVERY, quick)
+            left -= self._take_turns(budget // 4)
             left -= search_up_to(16, budget // 8)
             left -= search_up_to(256, budget // 4)
             self._search(_EVERY, left)
+
+    def _take_turns(self, allowance: int) -> int:
+        """Improve a team's plan, unless the optimum is known. Returns the work done."""
+        if self.captured == self.upper_bound or not isinstance(self.plan, TeamPlan):
+            return 0
+        plans = self.plan, _guard_busiest_gates(self.scenario, self.releases)
+        options = (Turns(self.scenario, self.releases, _each(plan)) for plan in plans)
+        turns = max(options, key=lambda option: option.captured)
+        work = turns.improve(self._replan, self.upper_bound, allowance)
+        if turns.captured > self.captured:
+            self.captured, self.plan = turns.captured, TeamPlan(turns.plans)
+        return work
+
+    @classmethod
+    def _replan(
+        cls, group: Scenario, releases: Array, known: int, width: int, allowance: int
+    ) -> tuple[list[Plan], int]:
+        part = cls(group, releases)
+        part.captured = beaten = max(known - 1, 0)
+        work = part._search(width, allowance)
+        return _each(part.plan) if part.captured > beaten else [], work
 
     def _search(self, width: int, allowance: int, patience: int = _EVERY) -> int:
         """One pass, unless the optimum is known. Returns the work done."""
@@ -122,6 +146,10 @@ class _Bracket:
         if (captured := int(searcher.best["captured"])) > self.captured:
             self.captured, self.plan = captured, searcher.plan()
         return work
+
+
+def _each(plan: Plan | TeamPlan) -> list[Plan]:
+    return list(plan.plans) if isinstance(plan, TeamPlan) else [plan]
 
 
 def _most_labels(scenario: Scenario) -> int:
