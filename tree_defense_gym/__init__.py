@@ -1,5 +1,6 @@
 """Perimeter defense on trees. Importing this package registers its Gymnasium environments."""
 
+from tree_defense_gym.envs.make_parallel import parallel_env
 from tree_defense_gym.envs.presets import register_environments
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.kernels.records import DOWN, UP, WAIT
@@ -12,6 +13,7 @@ from tree_defense_gym.policies.play import Rollout, rollout
 from tree_defense_gym.policies.view import Intruder, View
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Release, Schedule
+from tree_defense_gym.team_observation import team_observations
 
 __all__ = [
     "DOWN",
@@ -31,9 +33,11 @@ __all__ = [
     "View",
     "check_policy",
     "make_policy",
+    "parallel_env",
     "ratio",
     "rollout",
     "solve_offline",
+    "team_observations",
 ]
 
 register_environments()

@@ -25,11 +25,12 @@ from tree_defense_gym.kernels.geometry import (
     time_left,
     time_to_meet,
 )
-from tree_defense_gym.kernels.jit import cache_is_cold, chosen_by, inline, kernel
+from tree_defense_gym.kernels.jit import cache_is_cold, chosen_by, hot_kernel, inline, kernel
 from tree_defense_gym.kernels.labels import solve_rows
 from tree_defense_gym.kernels.observation import Mode, observe
 from tree_defense_gym.kernels.records import RELEASE, STATE, TIE, Array, Record, World, record
-from tree_defense_gym.kernels.team import step_team
+from tree_defense_gym.kernels.team import begin_team, step_team
+from tree_defense_gym.kernels.team_observation import observe_defender
 from tree_defense_gym.policies.compiled import CompiledPolicy, CompiledTeamPolicy, plays_compiled
 
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "Record",
     "World",
     "begin",
+    "begin_team",
     "cache_is_cold",
     "child_toward",
     "chosen_by",
@@ -52,6 +54,7 @@ __all__ = [
     "decide_once",
     "decides_for",
     "fork_depth",
+    "hot_kernel",
     "inline",
     "intruder_depth",
     "is_below",
@@ -61,6 +64,7 @@ __all__ = [
     "listed",
     "mark_legal",
     "observe",
+    "observe_defender",
     "plays_compiled",
     "record",
     "solve_rows",

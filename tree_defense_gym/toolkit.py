@@ -6,7 +6,11 @@ Users get no promise of these. import-linter lets the upper layers in by no othe
 from tree_defense_gym.envs.adversary import AdversaryEnv
 from tree_defense_gym.envs.arguments import TaskArguments, spelt_out
 from tree_defense_gym.envs.defender import TreeDefenseEnv
+from tree_defense_gym.envs.episodes import InPlay
 from tree_defense_gym.envs.presets import PRESETS, TEAM_ARRIVALS, TEAM_PRESETS
+from tree_defense_gym.envs.team import TreeDefenseTeamEnv
+from tree_defense_gym.envs.team_task import checked_reward, defender_spaces, own_rewards
+from tree_defense_gym.envs.team_vector import TreeDefenseTeamVectorEnv
 from tree_defense_gym.envs.vector import TreeDefenseVectorEnv
 from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.errors import InputWarning, fraction, real, unknown, whole
@@ -57,6 +61,7 @@ from tree_defense_gym.policies.view import (
 )
 from tree_defense_gym.scenario import ARGUMENTS, refuse_team
 from tree_defense_gym.schedule import as_schedule, from_records, to_records
+from tree_defense_gym.support.extras import MissingExtraError, needs_extra
 from tree_defense_gym.support.interrupts import (
     Interrupted,
     held_interrupts,
@@ -81,4 +86,5 @@ from tree_defense_gym.team_episode import (
     start_episode,
     team_arrays,
 )
+from tree_defense_gym.team_observation import team_observation_size, team_observation_space
 from tree_defense_gym.tree import Tree

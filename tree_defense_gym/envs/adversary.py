@@ -20,18 +20,23 @@ from tree_defense_gym.envs.arguments import (
 from tree_defense_gym.envs.base import EpisodeEnv
 from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.errors import InputError, real, unknown, whole
+from tree_defense_gym.kernels import single
+from tree_defense_gym.kernels.binned import BINS
 from tree_defense_gym.kernels.observation import TREE
 from tree_defense_gym.kernels.records import RELEASE, TIE
 from tree_defense_gym.optimum.ratio import ratio
 from tree_defense_gym.optimum.solver import solve_offline
-from tree_defense_gym.policies.interface import make_policy, start_policy
+from tree_defense_gym.policies.interface import fitted, make_policy, start_policy
+from tree_defense_gym.policies.play import decide
 from tree_defense_gym.policies.view import observation_size
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.support.size_limits import MAX_COUNT, MAX_TIME
+from tree_defense_gym.team_episode import AnyEpisode, start_episode
 
 PASS, RELEASE_ONE, RELEASE_AND_HOLD = 0, 1, 2
 _REWARDS = ("ratio", "regret")
-_SCALARS = 8
+_SCALARS, _MOVES = 8, 3
+_ONE_HOT = np.eye(_MOVES, dtype=np.float32)
 
 # Recorders such as Minari's need the same keys at every step. No result is negative.
 _NO_RESULT_YET = {"optimum": -1, "exact": False, "ratio": -1.0, "regret": -1, "defender_seed": -1}
@@ -54,7 +59,8 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
     A float32 `Box` in [0, 1]: the `"tree"` observation of `TreeDefense-v0`; the intruders held
     for this step on each leaf; the share of the budget left and of the horizon gone; the numbers
     captured, lost and in the last burst; and the defender's last move (wait, up, down), one-hot.
-    Numbers of intruders are on a log scale.
+    Numbers of intruders are on a log scale. Against a team, all that is about defender 0. Then
+    follow, for each of the others, the `"tree"` observation from its vertex on, and its last move.
 
     ## Rewards
 
@@ -71,12 +77,13 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
     ## Curricula
 
     Set `defender`, `scenario` or `horizon` at any time, and it takes effect at the next reset.
-    A scenario with another number of leaves or vertices is refused.
+    A scenario with another number of leaves, vertices or defenders is refused.
 
     Args:
         defender: Anything that `make_policy` takes. The env plays a copy of it.
+            For a team it plays all the defenders; one that has only `act` does so by zones.
         scenario: As in `TreeDefenseEnv`, like `depth`, `branching`, `perimeter_depth`, `speed`,
-            `dt`, `render_mode` and `action_mask`.
+            `dt`, `defenders`, `starts`, `render_mode` and `action_mask`.
         budget: The most releases in an episode.
         horizon: The time until which it may release; 2 × (lifetime + depth) unless given.
         burst_sizes: The numbers of intruders that one release can have.
@@ -115,6 +122,7 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
         self._choices = [3, scenario.leaves, len(self.burst_sizes), len(self.offsets)]
         self.action_space = spaces.MultiDiscrete(self._choices)
         size = self._tree_size + scenario.leaves + _SCALARS
+        size += (scenario.defenders - 1) * (self._tree_size - BINS * scenario.leaves + _MOVES)
         self.observation_space = spaces.Box(0.0, 1.0, (size,), np.float32)
         self._log_scale = math.log1p(self.budget * max(self.burst_sizes))
         self._running = False
@@ -154,12 +162,12 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
             self.set_defender(given["defender"])
         super().reset(seed=seed)
         scenario, self._running = self._next_scenario, False
-        self._defender, self._horizon = self._next_defender, self.horizon
+        self._defender, self._horizon = fitted(self._next_defender, scenario), self.horizon
         self._defender_seed = int(self.np_random.integers(2**32))
         start_policy(self._defender, scenario, self._defender_seed)
-        self._left, self._last_burst, self._last_move, self._running = self.budget, 0, 0, True
-        self._held = np.zeros(scenario.leaves)
-        episode = self._begin(Episode.start(scenario, np.empty(0, RELEASE)))
+        self._left, self._last_burst, self._running = self.budget, 0, True
+        self._held, self._last_moves = np.zeros(scenario.leaves), [0] * scenario.defenders
+        episode = self._begin(start_episode(scenario, np.empty(0, RELEASE)))
         return self._observe(episode), self._info(episode)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -213,10 +221,15 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
                 f"this env's spaces are those of a tree with {old.leaves} leaves and "
                 f"{len(old.tree.vertices)} vertices; keep those numbers, or make a new env"
             )
+        if new.defenders != old.defenders:
+            raise InputError(
+                f"this env's observation shows {old.defenders} defenders, not {new.defenders}; "
+                "keep the number, or make a new env"
+            )
         self._next_scenario = new
         return new
 
-    def _info(self, episode: Episode) -> dict[str, Any]:
+    def _info(self, episode: AnyEpisode) -> dict[str, Any]:
         so_far = {"time": episode.time, "captured": episode.captured, "lost": episode.lost}
         mask = {"action_mask": self.action_masks().astype(np.int8)} if self._mask_in_info else {}
         return {**so_far, **_NO_RESULT_YET, **mask}
@@ -232,22 +245,36 @@ class AdversaryEnv(EpisodeEnv[NDArray[np.int64]]):
             f"including {self._choices}, not {action!r}"
         )
 
-    def _defend(self, episode: Episode) -> None:
-        before = episode.depth
-        episode.advance(checked_action(self._defender.act(episode.view()), self.scenario.branching))
-        self._last_move = (episode.depth < before) + 2 * (episode.depth > before)
+    def _defend(self, episode: AnyEpisode) -> None:
+        before = episode.places()
+        if isinstance(episode, Episode) and hasattr(self._defender, "act"):
+            move = self._defender.act(episode.view())  # whose errors pass through as they are
+            episode.advance(checked_action(move, self.scenario.branching))
+        else:
+            episode.advance(decide(self._defender, episode))
+        self._last_moves = [
+            (now < then) + 2 * (now > then)
+            for (_, then), (_, now) in zip(before, episode.places(), strict=True)
+        ]
         self._held[:] = 0
         if self._viewer is not None:
             self._viewer.stepped(episode)
 
-    def _observe(self, episode: Episode) -> Observation:
+    def _observe(self, episode: AnyEpisode) -> Observation:
         out = np.zeros(self._tree_size + len(self._held) + _SCALARS, np.float32)
-        episode.advance(-1, TREE, out[: self._tree_size])
+        trees = np.empty((len(episode.states), self._tree_size), np.float32)
+        for m, row in enumerate(np.atleast_2d(episode.releases)):
+            single.advance(self.scenario.world, episode.states[m : m + 1], row, -1, TREE, trees[m])
+        out[: self._tree_size] = trees[0]
         out[self._tree_size : -_SCALARS] = np.log1p(self._held) / self._log_scale
         out[-8:-6] = self._left / self.budget, min(episode.time / self._horizon, 1.0)
         out[-6:-3] = np.log1p([episode.captured, episode.lost, self._last_burst]) / self._log_scale
-        out[self._last_move - 3] = 1.0
-        return out
+        moves = _ONE_HOT[self._last_moves]
+        out[-_MOVES:] = moves[0]
+        if len(trees) == 1:
+            return out
+        others = np.hstack([trees[1:, BINS * len(self._held) :], moves[1:]])
+        return np.append(out, others)
 
 
 def _listed(name: str, values: Any) -> list[Any]:

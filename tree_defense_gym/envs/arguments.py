@@ -60,7 +60,9 @@ class UnknownArgumentError(InputError, TypeError):
     """Also the error that Python would raise, which TorchRL's `GymEnv` relies on."""
 
 
-def spelt_out(constructor: Constructor, passes_on: bool = False) -> Constructor:
+def spelt_out(
+    constructor: Constructor, passes_on: bool = False, defaults: Mapping[str, Any] = DEFAULTS
+) -> Constructor:
     """Name each of a constructor's `**arguments: Unpack[...]` in its signature; refuse others.
 
     One that `passes_on` its arguments leaves their defaults and the refusing to the next.
@@ -68,7 +70,7 @@ def spelt_out(constructor: Constructor, passes_on: bool = False) -> Constructor:
     signature = inspect.signature(constructor)
     *own, rest = signature.parameters.values()
     (keywords,) = get_args(rest.annotation)
-    defaults = {} if passes_on else DEFAULTS
+    defaults = {} if passes_on else defaults
     named = own + [
         inspect.Parameter(name, rest.KEYWORD_ONLY, default=defaults.get(name), annotation=kind)
         for name, kind in keywords.__annotations__.items()
@@ -104,7 +106,11 @@ def scenario_from(scenario: ScenarioLike | None, arguments: Mapping[str, Any]) -
     if scenario is None:
         return Scenario(**given)
     if given:
-        raise InputError(f"give either scenario= or {', '.join(given)}, not both")
+        hint = "; scenario.with_team(...) gives it other defenders"
+        raise InputError(
+            f"give either scenario= or {', '.join(given)}, not both"
+            + hint * (given.keys() <= {"defenders", "starts"})
+        )
     return checked_scenario(scenario)
 
 

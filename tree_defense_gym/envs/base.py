@@ -14,16 +14,19 @@ from tree_defense_gym.envs.arguments import (
 )
 from tree_defense_gym.envs.spec import WritableSpec
 from tree_defense_gym.envs.task import NotSettableError
-from tree_defense_gym.episode import Episode
+from tree_defense_gym.errors import InputError
+from tree_defense_gym.kernels import single
 from tree_defense_gym.policies.view import View
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule
 from tree_defense_gym.support.writable_arrays import OwnsArrays
+from tree_defense_gym.team_episode import AnyEpisode
 
 if TYPE_CHECKING:
     from tree_defense_gym.drawing.viewer import Viewer
 
 Action = TypeVar("Action")
+Started = TypeVar("Started", bound=AnyEpisode)
 
 
 class NotStartedError(gymnasium.error.ResetNeeded, AttributeError):
@@ -31,6 +34,21 @@ class NotStartedError(gymnasium.error.ResetNeeded, AttributeError):
 
     def __init__(self, message: str = "call reset() first") -> None:
         super().__init__(message)
+
+
+def only_view(views: list[View]) -> View:
+    """The view of a defender that has no teammates."""
+    if len(views) > 1:
+        raise InputError("a team has a view for each defender; use views()")
+    return views[0]
+
+
+def legal_actions(episode: AnyEpisode) -> NDArray[np.bool_]:
+    """Each defender's distinct legal actions, end to end."""
+    scenario = episode.scenario
+    masks = np.empty((scenario.defenders, scenario.branching + 2), np.bool_)
+    single.legal_actions(scenario.world, episode.states, masks)
+    return masks.ravel()
 
 
 class FixedArgument:
@@ -56,17 +74,18 @@ class FixedArgument:
 
 
 class EpisodeEnv(OwnsArrays, gymnasium.Env[NDArray[np.float32], Action]):
-    """An environment that plays one `Episode` at a time."""
+    """An environment that plays one episode at a time."""
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
     spec: Any = WritableSpec()
     depth, branching, perimeter_depth, speed, dt = (FixedArgument("scenario") for _ in range(5))
+    defenders, starts = FixedArgument("scenario"), FixedArgument("scenario")
 
     def __init__(self, scenario: Scenario, render_mode: str | None) -> None:
         self.render_mode = checked_render_mode(render_mode)
         self.metadata = self.metadata | {"render_fps": render_fps(scenario)}
         self._scenario = scenario
-        self._episode: Episode | None = None
+        self._episode: AnyEpisode | None = None
         self._viewer: Viewer | None = None
 
     @property
@@ -86,7 +105,11 @@ class EpisodeEnv(OwnsArrays, gymnasium.Env[NDArray[np.float32], Action]):
 
     def view(self) -> View:
         """The present, as a policy's `act` takes it."""
-        return self._current().view()
+        return only_view(self.views())
+
+    def views(self) -> list[View]:
+        """The present from where each defender stands, as a policy's `act_team` takes it."""
+        return self._current().views()
 
     @property
     def schedule(self) -> Schedule:
@@ -117,7 +140,7 @@ class EpisodeEnv(OwnsArrays, gymnasium.Env[NDArray[np.float32], Action]):
             self._scenario, self._viewer = scenario, None
             self.metadata["render_fps"] = render_fps(scenario)
 
-    def _begin(self, episode: Episode) -> Episode:
+    def _begin(self, episode: Started) -> Started:
         self._move_to(episode.scenario)
         self._episode = episode
         if self.render_mode is not None:
@@ -127,7 +150,7 @@ class EpisodeEnv(OwnsArrays, gymnasium.Env[NDArray[np.float32], Action]):
             self._viewer.started(episode)
         return episode
 
-    def _current(self) -> Episode:
+    def _current(self) -> AnyEpisode:
         if self._episode is None:
             raise NotStartedError
         return self._episode

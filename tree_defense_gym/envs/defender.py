@@ -13,17 +13,18 @@ from tree_defense_gym.envs.arguments import (
     checked_options,
     spelt_out,
 )
-from tree_defense_gym.envs.base import EpisodeEnv, FixedArgument
+from tree_defense_gym.envs.base import EpisodeEnv, FixedArgument, legal_actions
 from tree_defense_gym.envs.task import Task
 from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.kernels import draws
-from tree_defense_gym.kernels.records import RELEASE, STATE
+from tree_defense_gym.kernels.records import RELEASE, STATE, Array
 from tree_defense_gym.scenario import Scenario
+from tree_defense_gym.team_episode import AnyEpisode
 
 Observation = NDArray[np.float32]
 
 
-class TreeDefenseEnv(EpisodeEnv[np.int64]):
+class TreeDefenseEnv(EpisodeEnv[Any]):
     """One defender intercepts intruders on their way from the leaves to the perimeter.
 
     ## Actions
@@ -64,7 +65,9 @@ class TreeDefenseEnv(EpisodeEnv[np.int64]):
         perimeter_depth: Edges from the root to the perimeter; 1 unless given.
         speed: The intruders' speed, between 0 and 1; 1/4 unless given.
         dt: Time between decisions, 1/k for a whole k; 1 unless given.
-        scenario: A `Scenario` or its `to_dict()`, in place of those five.
+        defenders: Only 1. A team plays `TreeDefenseTeam-v0`.
+        starts: A list of the one vertex at which the defender starts; the root unless given.
+        scenario: A `Scenario` or its `to_dict()`, in place of those seven.
         arrivals: A process's name, a dict of its name and options, a `Schedule` to repeat,
             or an object with `sample(scenario, horizon, rng)`.
         horizon: The time until which intruders arrive.
@@ -75,10 +78,11 @@ class TreeDefenseEnv(EpisodeEnv[np.int64]):
     """
 
     observation, rows, loss_penalty = (FixedArgument("_task") for _ in range(3))
+    _task_kind = Task
 
     @spelt_out
     def __init__(self, render_mode: str | None = None, **arguments: Unpack[TaskArguments]) -> None:
-        self._task = Task.of(arguments)
+        self._task = self._task_kind.of(arguments)
         super().__init__(self._task.scenario, render_mode)
         self.observation_space = self._task.observation_space
         self.action_space = self._task.action_space
@@ -122,10 +126,8 @@ class TreeDefenseEnv(EpisodeEnv[np.int64]):
             releases = room[:size]
         else:
             releases, horizon = task.sampled(self.np_random)
-        episode = self._begin(Episode.start(task.scenario, releases, horizon))
-        observation = np.empty(task.size, np.float32)
-        episode.advance(-1, task.mode, observation)
-        return observation, self._info(episode)
+        episode = self._start(releases, horizon)
+        return self._observe(episode), self._info(episode)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Move or wait for `dt`."""
@@ -133,8 +135,7 @@ class TreeDefenseEnv(EpisodeEnv[np.int64]):
         if episode is None:
             raise error.ResetNeeded("call reset() before step()")
         captured, lost = episode.captured, episode.lost
-        observation = np.empty(task.size, np.float32)
-        episode.advance(checked_action(action, episode.scenario.branching), task.mode, observation)
+        observation = self._play(episode, action)
         reward = episode.captured - captured - task.loss_penalty * (episode.lost - lost)
         if self._viewer is not None:
             self._viewer.stepped(episode)
@@ -142,13 +143,27 @@ class TreeDefenseEnv(EpisodeEnv[np.int64]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The distinct legal actions. `Discrete.sample` wants `mask.astype(np.int8)`."""
-        return self.view().action_masks()
+        return legal_actions(self._current())
+
+    def _start(self, releases: Array, horizon: float) -> AnyEpisode:
+        return self._begin(Episode.start(self._task.scenario, releases, horizon))
+
+    def _observe(self, episode: Any) -> Observation:
+        observation = np.empty(self._task.size, np.float32)
+        episode.advance(-1, self._task.mode, observation)
+        return observation
+
+    def _play(self, episode: Any, action: Any) -> Observation:
+        task = self._task
+        observation = np.empty(task.size, np.float32)
+        episode.advance(checked_action(action, episode.scenario.branching), task.mode, observation)
+        return observation
 
     def _set_next_scenario(self, scenario: ScenarioLike) -> Scenario:
         self._task = self._task.changed("scenario", scenario)
         return self._task.scenario
 
-    def _info(self, episode: Episode) -> dict[str, Any]:
+    def _info(self, episode: AnyEpisode) -> dict[str, Any]:
         info: dict[str, Any] = {
             "time": episode.time,
             "captured": episode.captured,

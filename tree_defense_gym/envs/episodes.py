@@ -19,20 +19,32 @@ from tree_defense_gym.kernels.batch import (
     Batch,
     Outputs,
     advance_batch,
+    advance_range,
 )
 from tree_defense_gym.kernels.records import RELEASE, STATE, Array, World
+from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule
 from tree_defense_gym.support.size_limits import MAX_BATCH_BYTES
 from tree_defense_gym.support.writable_arrays import OwnsArrays
+from tree_defense_gym.team_episode import AnyEpisode
 
 NO_ACTIONS = np.empty(0, np.int64)
+
+
+class InPlay(NamedTuple):
+    """Episodes `rows` of these arrays, whose axes are episode, defender and release."""
+
+    scenario: Scenario
+    states: Array
+    releases: Array
+    rows: Array
 
 
 class _Group(NamedTuple):
     """The episodes that play one task, as compiled code takes them."""
 
     world: World
-    batch: Batch
+    batch: Any
     rows: Array
     spans: Array
 
@@ -40,10 +52,13 @@ class _Group(NamedTuple):
 class Episodes(OwnsArrays):
     """What a vector env steps. An episode takes up its next task when it restarts."""
 
+    _advance, _advance_range = staticmethod(advance_batch), staticmethod(advance_range)
+
     def __init__(self, task: Task, count: int, step_limit: int, threads: int) -> None:
         self._count, self._size, self._step_limit = count, task.size, step_limit
         self._threads = StepThreads(threads) if threads > 1 else None
-        self._releases, self._states = self._allocate(task.capacity), np.zeros(count, STATE)
+        self._states = np.zeros((count, task.scenario.defenders), STATE)
+        self._releases = self._allocate(task.capacity)
         self._generators: list[Any] = [None] * count
         self._needs_stream = np.ones(count, np.bool_)
         # Each episode's present and next task, as places in `_tasks`.
@@ -54,7 +69,7 @@ class Episodes(OwnsArrays):
     @property
     def any_ended(self) -> bool:
         """Whether an episode is waiting to restart."""
-        return bool(self._states["ended"].any())
+        return bool(self._leads["ended"].any())
 
     def task(self, index: int) -> Task:
         """The task of an episode's present play."""
@@ -69,10 +84,16 @@ class Episodes(OwnsArrays):
         firsts = (np.unique(tasks, return_index=True)[1] for tasks in (self._playing, self._next))
         return [int(index) for indices in firsts for index in indices]
 
-    def episode(self, index: int) -> Episode:
+    def episode(self, index: int) -> AnyEpisode:
         """One episode, in the same memory."""
-        states = self._states[index : index + 1]
-        return Episode(self.task(index).scenario, states, self._releases[index])
+        return Episode(self.task(index).scenario, self._states[index], self._releases[index, 0])
+
+    def in_play(self) -> list[InPlay]:
+        """The episodes' own arrays, once for each task that is being played."""
+        return [
+            InPlay(self.task(group.rows[0]).scenario, self._states, self._releases, group.rows)
+            for group in self._groups
+        ]
 
     def change(self, name: str, values: dict[int, Any]) -> None:
         """Change the next task of the episodes that `values` names: of all, or on error of none."""
@@ -103,15 +124,15 @@ class Episodes(OwnsArrays):
             if seeds[i] is not None or self._generators[i] is None:
                 self._generators[i], self._needs_stream[i] = seeding.np_random(seeds[i])[0], True
         # Episodes that have ended but are not chosen must stay as they are.
-        spared = np.where(chosen, PLAYING, self._states["ended"])
-        self._states["ended"] = chosen * ENDED
+        spared = np.where(chosen, PLAYING, self._leads["ended"])
+        self._leads["ended"] = chosen * ENDED
         try:
             self._take_up_tasks()
             for i in rows if given else ():
                 self._load(i, *given[self._playing[i]])
             out = self.advance(NO_ACTIONS)
         finally:
-            self._states["ended"] |= spared.astype(np.uint32)
+            self._leads["ended"] |= spared.astype(np.uint32)
         self.started = True
         return out
 
@@ -120,7 +141,7 @@ class Episodes(OwnsArrays):
         if self._has_changes_to_come:
             self._take_up_tasks()
         if self._samples_in_python:
-            for i in np.flatnonzero(self._states["ended"] == ENDED).tolist():
+            for i in np.flatnonzero(self._leads["ended"] == ENDED).tolist():
                 if not self.task(i).draws_itself:
                     self._load(i, *self.task(i).sampled(self._generators[i]))
         n = self._count
@@ -135,78 +156,79 @@ class Episodes(OwnsArrays):
         )
         for world, batch, rows, spans in self._groups:
             if self._threads is None or len(rows) < n:
-                advance_batch(world, batch, actions, out, spans)
+                self._advance(world, batch, actions, out, spans)
             else:
-                self._threads.advance(world, batch, actions, out)
+                self._threads.advance(self._advance_range, world, batch, actions, out)
         return out
 
     def action_masks(self) -> Array:
         """Each episode's distinct legal actions, one row each."""
-        masks = np.empty((self._count, self._tasks[0].scenario.branching + 2), np.bool_)
+        actions = self._tasks[0].scenario.branching + 2
+        masks = np.empty((self._count, self._states.shape[1] * actions), np.bool_)
         for world, _, rows, _ in self._groups:
             if len(rows) == self._count:
-                single.legal_actions(world, self._states, masks)
+                single.legal_actions(world, self._states.ravel(), masks.reshape(-1, actions))
             else:
-                single.legal_actions(world, self._states.take(rows), some := masks[rows])
+                states, some = self._states.take(rows, axis=0).ravel(), masks[rows]
+                single.legal_actions(world, states, some.reshape(-1, actions))
                 masks[rows] = some
         return masks
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_groups"}
+        return {name: v for name, v in vars(self).items() if name not in ("_groups", "_leads")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self._regroup()
 
     def _take_up_tasks(self) -> None:
-        restarting = self._states["ended"] == ENDED
+        restarting = self._leads["ended"] == ENDED
         if (changing := restarting & (self._playing != self._next)).any():
             self._playing[changing] = self._next[changing]
             self._regroup()
         # As in a single env, compiled code's random state is drawn when it is first needed.
         for i in np.flatnonzero(restarting & self._needs_stream).tolist():
             if self.task(i).draws_itself:
-                self._states["random"][i] = random_state(self._generators[i])
+                self._leads["random"][i] = random_state(self._generators[i])
                 self._needs_stream[i] = False
 
     def _regroup(self) -> None:
         order = self._playing.argsort(kind="stable")
         self._groups, self._samples_in_python = [], False
+        self._leads = self._states[:, 0]  # which also hold what belongs to an episode as a whole
         for rows in np.split(order, np.flatnonzero(np.diff(self._playing[order])) + 1):
             task = self.task(rows[0])
-            batch = Batch(
-                states=self._states,
-                releases=self._releases,
-                process=task.process,
-                mode=task.mode,
-                loss_penalty=task.loss_penalty,
-                step_limit=self._step_limit,
-            )
             is_all = len(rows) == self._count
             spans = np.array([[0, self._count]]) if is_all else np.column_stack([rows, rows + 1])
-            self._groups.append(_Group(task.scenario.world, batch, rows, spans))
+            self._groups.append(_Group(task.scenario.world, self._batch(task), rows, spans))
             self._samples_in_python |= not task.draws_itself
         self._has_changes_to_come = bool((self._playing != self._next).any())
 
+    def _batch(self, task: Task) -> Any:
+        return self._batch_of(task, self._leads, self._releases[:, 0])
+
+    def _batch_of(self, task: Task, states: Array, releases: Array) -> Batch:
+        return Batch(states, releases, task.process, task.mode, task.loss_penalty, self._step_limit)
+
     def _load(self, index: int, releases: Array, horizon: float) -> None:
-        if len(releases) > self._releases.shape[1]:
+        if len(releases) > self._releases.shape[2]:
             self._make_room(len(releases) * 3 // 2)
-        self._releases[index, : len(releases)] = releases
-        state = self._states[index]
+        self._releases[index, 0, : len(releases)] = releases
+        state = self._leads[index]
         state["size"], state["horizon"], state["ended"] = len(releases), horizon, LOADED
 
     def _make_room(self, capacity: int) -> None:
         held = self._releases
-        if capacity > held.shape[1]:
+        if capacity > held.shape[2]:
             self._releases = self._allocate(capacity)
-            self._releases[:, : held.shape[1]] = held
+            self._releases[..., : held.shape[2]] = held
             self._regroup()
 
     def _allocate(self, capacity: int) -> Array:
-        needed = self._count * (capacity * RELEASE.itemsize + 16 * self._size)
+        needed = self._states.size * capacity * RELEASE.itemsize + self._count * 16 * self._size
         if needed > MAX_BATCH_BYTES:
             raise InputError(
                 f"{self._count:,} such episodes need {needed / 2**30:.0f} GB, and the limit is "
                 f"{MAX_BATCH_BYTES / 2**30:.0f}; lower num_envs, the horizon or the rate"
             )
-        return np.zeros((self._count, capacity), RELEASE)
+        return np.zeros((*self._states.shape, capacity), RELEASE)

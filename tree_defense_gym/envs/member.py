@@ -6,13 +6,13 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
-from tree_defense_gym.envs.base import NotStartedError
+from tree_defense_gym.envs.base import NotStartedError, legal_actions, only_view
 from tree_defense_gym.envs.episodes import Episodes
 from tree_defense_gym.envs.task import FIXED
-from tree_defense_gym.episode import Episode
 from tree_defense_gym.policies.view import View
 from tree_defense_gym.scenario import ARGUMENTS, Scenario
 from tree_defense_gym.schedule import Schedule
+from tree_defense_gym.team_episode import AnyEpisode
 
 
 class Member:
@@ -33,11 +33,15 @@ class Member:
 
     def view(self) -> View:
         """The present, as a policy's `act` takes it."""
-        return self._episode().view()
+        return only_view(self.views())
+
+    def views(self) -> list[View]:
+        """The present from where each defender stands."""
+        return self._episode().views()
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The distinct legal actions."""
-        return self.view().action_masks()
+        return legal_actions(self._episode())
 
     def render(self) -> Any:
         """The present as an image or as text."""
@@ -73,7 +77,7 @@ class Member:
             raise NotStartedError
         raise AttributeError(f"the episodes of a native vector env have no {name!r}")
 
-    def _episode(self) -> Episode:
+    def _episode(self) -> AnyEpisode:
         if not self._episodes.started:
             raise NotStartedError
         return self._episodes.episode(self._index)

@@ -23,8 +23,9 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 """Each defender id's scenario arguments. Arrivals and horizon are the defaults in all."""
 
+TEAM_ID = "TreeDefenseTeam-v0"
 TEAM_PRESETS: dict[str, dict[str, Any]] = {
-    "TreeDefenseTeam-v0": _tree(3, 2, 2, "1/3") | {"defenders": 2},
+    TEAM_ID: _tree(3, 2, 2, "1/3") | {"defenders": 2},
     "TreeDefenseTeamDeep-v0": _tree(4, 2, 3, "1/6") | {"defenders": 2},
     "TreeDefenseTeamUneven-v0": _tree(3, 2, 2, "1/2") | {"defenders": 3},
 }
@@ -44,6 +45,14 @@ def register_environments() -> None:
             entry_point="tree_defense_gym.envs.defender:TreeDefenseEnv",
             vector_entry_point="tree_defense_gym.envs.vector:TreeDefenseVectorEnv",
             kwargs=scenario,
+        )
+    for name, scenario in TEAM_PRESETS.items():
+        gymnasium.register(
+            name,
+            entry_point="tree_defense_gym.envs.team:TreeDefenseTeamEnv",
+            vector_entry_point="tree_defense_gym.envs.team_vector:TreeDefenseTeamVectorEnv",
+            # The first is the env's own default, so that it can also be given a `scenario`.
+            kwargs={} if name == TEAM_ID else scenario,
         )
     gymnasium.register(
         "TreeDefenseAdversary-v0", entry_point="tree_defense_gym.envs.adversary:AdversaryEnv"

@@ -13,7 +13,7 @@ from tree_defense_gym.kernels.draws import PROCESS
 from tree_defense_gym.kernels.observation import TABLE
 from tree_defense_gym.kernels.records import Array
 from tree_defense_gym.policies.view import MODES, observation_size
-from tree_defense_gym.scenario import ARGUMENTS
+from tree_defense_gym.scenario import ARGUMENTS, refuse_team
 from tree_defense_gym.schedule import Schedule, as_schedule, to_records
 from tree_defense_gym.support.size_limits import MAX_COUNT, MAX_TIME
 from tree_defense_gym.support.writable_arrays import OwnsArrays
@@ -52,15 +52,14 @@ class Task(OwnsArrays):
         self.horizon = real("horizon", horizon, 0, MAX_TIME)
         self.observation, self.rows = observation, rows
         self.loss_penalty = real("loss_penalty", loss_penalty, 0, MAX_COUNT)
-        self.size = observation_size(self.scenario, observation, rows)
+        self.own_size = observation_size(self.scenario, observation, rows)
         self.mode = MODES[observation]
+        self.observation_space, self.action_space = self._spaces()
+        self.size = self.observation_space.shape[0]
         self.process, self.capacity = np.zeros(1, PROCESS), 0
         # A subclass that overrides `sample` must be asked, not bypassed.
         if isinstance(self.arrivals, Compiled) and type(self.arrivals).sample is Compiled.sample:
             self.process, self.capacity = self.arrivals.compiled(self.horizon)
-        highest = TABLE[observation].highest(self.size)
-        self.observation_space = spaces.Box(0.0, highest, (self.size,), np.float32)
-        self.action_space = spaces.Discrete(self.scenario.world.branching + 2)
         if isinstance(self.arrivals, Fixed):
             self.given(self.arrivals.schedule)
 
@@ -83,12 +82,13 @@ class Task(OwnsArrays):
         if name not in CHANGEABLE:
             raise NotSettableError.of(name)
         arguments = {kept: getattr(self, kept) for kept in (*CHANGEABLE, *FIXED)}
-        task = Task(**arguments | {name: value})
+        task = type(self)(**arguments | {name: value})
         if (task.size, task.action_space) != (self.size, self.action_space):
             raise InputError(
-                f"this env has {self.action_space.n} actions and observes {self.size} numbers, but "
-                f"that scenario needs {task.action_space.n} and {task.size}; keep the branching "
-                "(with observation='tree', the size of the tree too), or make a new env"
+                f"this env has {self._actions} actions and observes {self.size} numbers, but "
+                f"that scenario needs {task._actions} and {task.size}; keep the branching "
+                "(with observation='tree', the size of the tree too) and the number of defenders, "
+                "or make a new env"
             )
         return task
 
@@ -101,3 +101,13 @@ class Task(OwnsArrays):
         """The releases and horizon of an episode drawn in Python."""
         releases, last = self.given(self.arrivals.sample(self.scenario, self.horizon, rng))
         return releases, last if isinstance(self.arrivals, Fixed) else max(last, self.horizon)
+
+    @property
+    def _actions(self) -> str:
+        return " × ".join([str(self.scenario.branching + 2)] * self.scenario.defenders)
+
+    def _spaces(self) -> tuple[spaces.Box, spaces.Space[Any]]:
+        refuse_team(self.scenario, "this env", "use TreeDefenseTeam-v0 or parallel_env")
+        highest = TABLE[self.observation].highest(self.own_size)
+        observations = spaces.Box(0.0, highest, (self.own_size,), np.float32)
+        return observations, spaces.Discrete(self.scenario.world.branching + 2)

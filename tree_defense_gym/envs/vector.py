@@ -18,7 +18,7 @@ from tree_defense_gym.envs.arguments import (
     render_fps,
     spelt_out,
 )
-from tree_defense_gym.envs.episodes import NO_ACTIONS, Episodes
+from tree_defense_gym.envs.episodes import NO_ACTIONS, Episodes, InPlay
 from tree_defense_gym.envs.member import Member
 from tree_defense_gym.envs.spec import WritableSpec
 from tree_defense_gym.envs.task import Task
@@ -67,6 +67,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
 
     spec: Any = WritableSpec()
     scenario, arrivals, horizon = _Shared(), _Shared(), _Shared()
+    _task_kind, _episodes_kind = Task, Episodes
 
     @spelt_out
     def __init__(
@@ -78,7 +79,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         render_mode: str | None = None,
         **arguments: Unpack[TaskArguments],
     ) -> None:
-        task = Task.of(arguments)
+        task = self._task_kind.of(arguments)
         scenario = task.scenario
         self.num_envs = whole("num_envs", num_envs, 1, 2**24)
         self.render_mode = checked_render_mode(render_mode)
@@ -96,13 +97,15 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         }
         limit = 2**62 if max_episode_steps is None else max_episode_steps
         limit = whole("max_episode_steps", limit, 1, 2**62)
-        self._episodes = Episodes(task, self.num_envs, limit, whole("threads", threads, 1, 256))
+        threads = whole("threads", threads, 1, 256)
+        self._episodes = self._episodes_kind(task, self.num_envs, limit, threads)
         self._branching, self._mask_in_info = scenario.branching, bool(arguments.get("action_mask"))
         self._everyone = np.ones(self.num_envs, np.bool_)
         self.single_observation_space = task.observation_space
         self.single_action_space = task.action_space
         self.observation_space = batch_space(task.observation_space, self.num_envs)
         self.action_space = batch_space(task.action_space, self.num_envs)
+        self._action_shape = (self.num_envs, *(task.action_space.shape or ()))
 
     def reset(
         self,
@@ -189,6 +192,10 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         """One episode, with the attributes of a single env. Not part of the public interface."""
         return Member(self, self._episodes, self._index(index))
 
+    def in_play(self) -> list[InPlay]:
+        """The episodes as compiled code takes them. Not part of the public interface."""
+        return self._episodes.in_play()
+
     def _index(self, index: int) -> int:
         return whole("index", index, 0, self.num_envs - 1)
 
@@ -202,16 +209,16 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         return seed
 
     def _checked(self, actions: Any) -> Array:
-        actions = np.asarray(actions)
-        if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
+        actions, shape = np.asarray(actions), self._action_shape
+        if actions.shape != shape or actions.dtype.kind not in "iu":
             raise InputError(
-                f"actions must be {self.num_envs} integers, "
+                f"actions must be {' × '.join(map(str, shape))} integers, "
                 f"not an array of {actions.dtype} with shape {actions.shape}"
             )
-        checked: Array = actions.astype(np.int64)
+        checked: Array = actions.astype(np.int64).ravel()
         # Seen as unsigned, a negative action is huge, so one maximum checks both ends.
         worst = checked.view(np.uint64).argmax()
-        checked_action(actions[worst], self._branching)
+        checked_action(actions.flat[worst], self._branching)
         return checked
 
     def _info(self, out: Outputs, present: Array) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tree_defense_gym.envs.arguments import ScenarioLike, checked_scenario
 from tree_defense_gym.envs.defender import TreeDefenseEnv
+from tree_defense_gym.envs.team import TreeDefenseTeamEnv
 from tree_defense_gym.errors import InputError, whole
 from tree_defense_gym.kernels.records import WAIT
 from tree_defense_gym.scenario import Scenario
@@ -20,6 +21,8 @@ class VertexActions(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.Reco
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         if not isinstance(env.unwrapped, TreeDefenseEnv):
             raise InputError("VertexActions wraps a defender environment such as TreeDefense-v0")
+        if isinstance(env.unwrapped, TreeDefenseTeamEnv):
+            raise InputError("VertexActions is for one defender; for a team, use view.toward")
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         gymnasium.ActionWrapper.__init__(self, env)
         self._game = env.unwrapped

@@ -9,7 +9,7 @@ from tree_defense_gym.kernels.draws import GIVEN, draw
 from tree_defense_gym.kernels.dynamics import begin, is_over, step
 from tree_defense_gym.kernels.jit import hot_kernel, inline
 from tree_defense_gym.kernels.observation import observe
-from tree_defense_gym.kernels.records import Array, World
+from tree_defense_gym.kernels.records import Array, Record, World
 
 PLAYING, ENDED, LOADED = 0, 1, 2
 """`state.ended`. An ended episode draws its next schedule; a loaded one has been given it."""
@@ -62,8 +62,7 @@ def advance_range(
         state, releases = batch.states[i], batch.releases[i]
         reward, terminated, truncated = 0.0, False, False
         if state.ended != PLAYING:
-            if state.ended == ENDED and process.kind != GIVEN:
-                state.size, state.horizon = draw(world, process, state, releases), process.horizon
+            draw_next(world, process, state, releases)
             begin(world, state, releases, state.size, state.horizon)
         elif len(actions):
             captured, lost = state.captured, state.lost
@@ -72,5 +71,20 @@ def advance_range(
             terminated, truncated = is_over(state), state.steps >= batch.step_limit
             state.ended = terminated | truncated
         observe(world, state, releases, batch.mode, out.observations[i])
-        out.rewards[i], out.terminated[i], out.truncated[i] = reward, terminated, truncated
-        out.time[i], out.captured[i], out.lost[i] = state.time, state.captured, state.lost
+        report(state, reward, terminated, truncated, out, i)
+
+
+@inline
+def draw_next(world: World, process: Record, state: Record, releases: Array) -> None:
+    """Draw an ended episode's next schedule, unless it has been given one."""
+    if state.ended == ENDED and process.kind != GIVEN:
+        state.size, state.horizon = draw(world, process, state, releases), process.horizon
+
+
+@inline
+def report(
+    state: Record, reward: float, terminated: bool, truncated: bool, out: Outputs, i: int
+) -> None:
+    """Write episode i's outputs, but for its observation."""
+    out.rewards[i], out.terminated[i], out.truncated[i] = reward, terminated, truncated
+    out.time[i], out.captured[i], out.lost[i] = state.time, state.captured, state.lost

@@ -63,9 +63,7 @@ def write_tree(world: World, state: Record, releases: Array, out: Array) -> None
 def _finish(world: World, state: Record, total: float, counted: int, out: Array) -> None:
     """Turn the first `counted` numbers into shares, and write the last four."""
     # Shares stay linear in the counts at any scale; the scale itself is one more number.
-    share = np.float32(1.0 / max(total, 1.0))
-    for i in range(counted):
-        out[i] = min(out[i] * share, np.float32(1.0))
+    to_shares(total, counted, out)
     size = math.sqrt(total)
     outside = state.depth - world.perimeter_depth
     last = len(out) - SCALARS
@@ -73,6 +71,14 @@ def _finish(world: World, state: Record, total: float, counted: int, out: Array)
     out[last + 1] = min(max(outside, 0.0) * (1.0 / (world.depth - world.perimeter_depth)), 1.0)
     out[last + 2] = state.above / max(world.vertices[state.vertex].steps, 1)
     out[last + 3] = size / (size + 4.0)
+
+
+@inline
+def to_shares(total: float, counted: int, out: Array) -> None:
+    """Divide the first `counted` numbers by `total`."""
+    share = np.float32(1.0 / max(total, 1.0))
+    for i in range(counted):
+        out[i] = min(out[i] * share, np.float32(1.0))
 
 
 @inline
@@ -85,21 +91,35 @@ def _bin(time: float, per_unit: float) -> int:
 def _count_by_direction(world: World, state: Record, releases: Array, out: Array) -> float:
     here = world.vertices[state.vertex]
     time, depth, at_vertex = state.time, state.depth, state.above == 0
-    loss_bins = BINS / world.lifetime
-    meeting_bins = BINS / (world.depth + world.perimeter_depth)
     total = 0.0
     for i in range(state.first_live, state.first_pending):
-        release = releases[i]
-        intruder = intruder_depth(world, release, time)
-        left = time_left(world, release, time)
-        meeting = time_to_meet(world, depth, release.fork, intruder)
-        count = float(release.count * (meeting <= left + TIE))
-        downward = is_below(here, release.leaf) & (intruder > depth)
-        first = 2 * BINS * downward * (1 + at_vertex * child_toward(world, here, release.leaf))
-        out[np.uint64(first + _bin(left, loss_bins))] += np.float32(count)
-        out[np.uint64(first + BINS + _bin(meeting, meeting_bins))] += np.float32(count)
-        total += count
+        total += count_release(world, here, time, depth, at_vertex, releases[i], True, out)
     return total
+
+
+@inline
+def count_release(
+    world: World,
+    here: Record,
+    time: float,
+    depth: float,
+    at_vertex: bool,
+    release: Record,
+    counts: bool,
+    out: Array,
+) -> float:
+    """Add a release to `local`'s bins if it `counts`. Returns its reachable intruders anyway."""
+    loss_bins = BINS / world.lifetime
+    meeting_bins = BINS / (world.depth + world.perimeter_depth)
+    intruder = intruder_depth(world, release, time)
+    left = time_left(world, release, time)
+    meeting = time_to_meet(world, depth, release.fork, intruder)
+    count = float(release.count * (meeting <= left + TIE))
+    downward = is_below(here, release.leaf) & (intruder > depth)
+    first = 2 * BINS * downward * (1 + at_vertex * child_toward(world, here, release.leaf))
+    out[np.uint64(first + _bin(left, loss_bins))] += np.float32(count * counts)
+    out[np.uint64(first + BINS + _bin(meeting, meeting_bins))] += np.float32(count * counts)
+    return count
 
 
 @inline

@@ -38,7 +38,7 @@ HEADER = 14
 COLUMNS = 9
 PRESENT, COUNT, DEPTH, TIME_LEFT, TIME_TO_MEET, REACHABLE, ACTION, FORK, PARTING = range(COLUMNS)
 
-_UNBOUNDED = 1e30  # finite, as Gymnasium's checker wants, and the same for every tree
+UNBOUNDED = 1e30  # finite, as Gymnasium's checker wants, and the same for every tree
 
 
 def size(rows: int) -> int:
@@ -46,9 +46,14 @@ def size(rows: int) -> int:
     return HEADER + COLUMNS * rows
 
 
+def rows_in(length: int) -> int:
+    """The number of rows in an observation of this length."""
+    return (length - HEADER) // COLUMNS
+
+
 def highest(length: int) -> Array:
     """The upper end of each number."""
-    ends = np.full(length, _UNBOUNDED, np.float32)
+    ends = np.full(length, UNBOUNDED, np.float32)
     ends[[SPEED, DT, SHARE_BELOW, WIDEST_SHARE]] = 1
     ends[HEADER:].reshape(-1, COLUMNS)[:, [PRESENT, REACHABLE]] = 1
     return ends
@@ -58,11 +63,9 @@ def highest(length: int) -> Array:
 def write_intruders(world: World, state: Record, releases: Array, out: Array) -> None:
     """The header, and the rows in the order of their leaves."""
     _write_header(world, state, out)
-    # Until a row is written, its first number says which release it is for. A float32 holds
-    # that exactly, since an episode has fewer than 2**24 releases.
+    # Until a row is written, its first number says which release it is for.
     chosen = out[HEADER::COLUMNS]
-    kept = _choose(world, state, releases, chosen)
-    _sort_by_leaf(releases, chosen, kept)
+    kept = choose_rows(world, state, releases, chosen)
     out[LEFT_OUT] = state.first_pending - state.first_live - kept
     reachable_left_out = 0
     for i in range(state.first_live, state.first_pending):
@@ -75,6 +78,15 @@ def write_intruders(world: World, state: Record, releases: Array, out: Array) ->
         _write_row(world, state, release, row)
         reachable_left_out -= int(row[REACHABLE])
     out[REACHABLE_LEFT_OUT] = reachable_left_out
+
+
+@inline
+def choose_rows(world: World, state: Record, releases: Array, chosen: Array) -> int:
+    """Fill `chosen` with each row's place in `releases`, and return how many rows are in use."""
+    # A float32 holds a place exactly, since an episode has fewer than 2**24 releases.
+    kept = _choose(world, state, releases, chosen)
+    _sort_by_leaf(releases, chosen, kept)
+    return kept
 
 
 @inline
@@ -101,7 +113,7 @@ def _write_row(world: World, state: Record, release: Record, row: Array) -> None
     here, depth = world.vertices[state.vertex], intruder_depth(world, release, state.time)
     row[PRESENT], row[COUNT], row[DEPTH], row[FORK] = 1.0, release.count, depth, release.fork
     row[TIME_LEFT] = time_left(world, release, state.time)
-    row[TIME_TO_MEET] = _meeting(world, state, release)
+    row[TIME_TO_MEET] = meeting(world, state, release)
     row[REACHABLE] = is_reachable(world, state, release)
     row[ACTION] = UP
     if is_below(here, release.leaf) and depth > state.depth:
@@ -110,7 +122,8 @@ def _write_row(world: World, state: Record, release: Record, row: Array) -> None
 
 
 @inline
-def _meeting(world: World, state: Record, release: Record) -> float:
+def meeting(world: World, state: Record, release: Record) -> float:
+    """The least time in which the defender can meet a live release."""
     depth = intruder_depth(world, release, state.time)
     return max(time_to_meet(world, state.depth, release.fork, depth), 0.0)
 
@@ -140,7 +153,7 @@ def _matters_more(world: World, state: Record, one: Record, other: Record) -> bo
     reachable = is_reachable(world, state, one)
     if reachable != is_reachable(world, state, other):
         return reachable
-    lead = _meeting(world, state, other) - _meeting(world, state, one)
+    lead = meeting(world, state, other) - meeting(world, state, one)
     return lead > 0 or (lead == 0 and _is_listed_before(one, other))
 
 
