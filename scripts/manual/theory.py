@@ -64,5 +64,5 @@ def figures() -> None:
 
 def animation() -> None:
     """A learned defender beside the optimum."""
-    replay = ["replay", "--policy", "robust", "--horizon", "14", "--rate", "0.8", "--seed", "2"]
+    replay = ["replay", "--policy", "general", "--horizon", "14", "--rate", "0.8", "--seed", "2"]
     subprocess.run([*_COMMAND, *replay, "--out", IMAGES / "replay.gif", "--overwrite"], check=True)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from speed import defenders, environments, solver, training
+from speed import defenders, environments, pictures, solver, training
 from speed.timing import Row
 from tree_defense_gym import InputError, Scenario
 from tree_defense_gym.files.store import write_atomically
@@ -28,6 +28,7 @@ GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "scoring": defenders.scoring,
     "shield": defenders.shield,
     "certify": defenders.certificate,
+    "replay": pictures.replay,
     "scaling": environments.scaling,
     "start_up": environments.start_up,
     "training": training.training,
@@ -39,7 +40,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="GROUP", help=f"any of: {', '.join(GROUPS)}")
     parser.add_argument("--schedule", type=Path, help="a long schedule for the default scenario")
-    parser.add_argument("--map", type=Path, help="a street map for replan; by default, a grid")
+    parser.add_argument("--map", type=Path, help="a street map to play on; by default, a grid")
     parser.add_argument("--root", help="the map's root")
     parser.add_argument("--unit", type=float, default=10, help="the map's unit; by default 10")
     parser.add_argument("--perimeter-depth", type=float, default=30, help="by default 30")
@@ -57,6 +58,7 @@ def main() -> None:
         except InputError as error:
             parser.error(str(error))
         groups["replan"] = partial(defenders.replan, streets)
+        groups["replay"] = partial(pictures.replay, streets)
 
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     lines, missed = ["| what | measured | target |\n|---|---|---|"], False

@@ -27,7 +27,7 @@ def scoring() -> Iterator[Row]:
 
 def replan(scenario: Scenario | None = None) -> Iterator[Row]:
     """Episodes on a street map."""
-    scenario = scenario or _town()
+    scenario = scenario or town()
     stored = scenario.to_dict()
     stored["map"].pop("aliases", None)  # other names for vertices, which the released code lacks
     old, new = before_and_now("play", policy="replan", scenario=stored, episodes=8)
@@ -70,9 +70,10 @@ def certificate() -> Iterator[Row]:
     )
 
 
-def _town() -> Scenario:
+def town() -> Scenario:
     """A grid of streets with blocks of uneven length, defended from its middle."""
     streets, rng = nx.grid_2d_graph(31, 31), np.random.default_rng(0)
+    nx.set_node_attributes(streets, {corner: corner for corner in streets}, "pos")
     for edge in streets.edges:
         streets.edges[edge]["length"] = int(rng.integers(2, 17))
     return Scenario.from_graph(streets, root=(15, 15), perimeter_depth=30, spanning_tree=True)
