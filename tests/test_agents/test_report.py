@@ -7,8 +7,12 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from helpers import DATA, tunnel_scenario
+from sites import bent_site
 from tree_defense_agents import benchmark, save_results
+from tree_defense_agents.benchmarking.wording import span
 from tree_defense_agents.benchmarking.worst import worst_case
+from tree_defense_agents.report import plots
+from tree_defense_agents.report.html import render_report
 from tree_defense_gym import Scenario
 
 CHROMIUM = next(
@@ -87,3 +91,73 @@ def test_the_page_answers_first_and_plays_each_worst_schedule(browser, scenario,
         arg=start,
     )
     assert trouble == []
+
+
+def opened(browser, results, width):
+    page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+    page.set_content(render_report(results))
+    return page
+
+
+@pytest.fixture(scope="module")
+def team_on_a_site():
+    scenario = bent_site(starts=["e", "e"])
+    return benchmark(scenario, ["sap", "greedy"], episodes=4, horizon=20, attack_evaluations=50)
+
+
+@pytest.mark.parametrize("width", [320, 375, 760, 1280])
+def test_every_figure_is_in_sight_at_any_width(browser, team_on_a_site, width):
+    page = opened(browser, team_on_a_site, width)
+    for row in team_on_a_site["rows"]:
+        box = page.get_by_text(span(row["interval"])).first.bounding_box()
+        assert 0 <= box["x"] < box["x"] + box["width"] <= width
+    assert page.evaluate(
+        "[...document.querySelectorAll('table')].every(t => t.offsetWidth < innerWidth)"
+    )
+
+
+def test_the_player_moves_a_team_along_the_streets(browser, team_on_a_site):
+    page, scenario = opened(browser, team_on_a_site, 1280), bent_site(starts=["e", "e"])
+    assert "paper" not in page.inner_text("main").partition("Made with")[0]
+    assert page.locator("svg .streets").count() == page.locator("svg .bar").count() == 2
+    page.locator("#time").press("Home")
+    assert page.locator(".of-start").all_text_contents() == ["0", "1"] * 2
+    first, second = (page.locator(".of-the-defender").nth(m).bounding_box() for m in (0, 1))
+    assert abs(first["x"] - second["x"]) > 20
+
+    length, text = page.evaluate("[data.site.bar.length, data.site.bar.text]")
+    root, far = page.evaluate("pointOf(0)"), scenario.tree.vertex_numbers["far"]
+    for depth, (east, north) in {2: (100, 100), 4: (200, 200), 5: (300, 200)}.items():
+        at = page.evaluate(f"point({far}, {depth})")
+        metres = [(at[axis] - root[axis]) * float(text) / length for axis in "xy"]
+        assert metres == pytest.approx([east, -north], abs=0.1)
+
+    page.locator("#time").press("End")
+    case = worst_case(
+        next(r for r in team_on_a_site["rows"] if r["policy"] == page.input_value("#policy"))
+    )
+    assert f"captured {case['captured']}," in page.locator("figcaption").first.inner_text()
+    ends = [legs[-1] if legs else None for legs in case["optimum_play"]["routes"]]
+    for m, leg in enumerate(ends):
+        place = (leg[3], leg[1]) if leg else (scenario.starts[m], 1)
+        at = page.evaluate(f"point{place}")
+        drawn = page.locator(".of-the-defender").nth(2 + m)
+        # The second may stand aside for the first.
+        assert float(drawn.get_attribute("x")) == pytest.approx(at["x"], abs=0.1 + 21 * m)
+
+
+def test_an_interval_is_drawn_whole_or_ends_in_an_arrow():
+    intervals = [[1.0, 1.2], [1.1, 1.45], [1.05, "inf"], None]
+    rows = [{"policy": "p", "ratio": 1.3, "ratio_upper": 1.3, "interval": i} for i in intervals]
+    for shown in (rows[:2], rows):
+        (axes,) = plots.average_plot(shown).axes
+        ends = [(*line.get_xydata()[0], line.get_marker()) for line in axes.lines]
+        assert {(1.0, 0, "|"), (1.2, 0, "|"), (1.1, 1, "|"), (1.45, 1, "|")} < set(ends)
+        assert axes.get_xlim()[1] > 1.45
+    assert (axes.get_xlim()[1], 2, ">") in ends
+
+
+def test_a_shielded_row_does_not_repeat_a_learning_curve():
+    a, b = ([{"steps": 1, "validation_ratio": ratio}] for ratio in (2, 3))
+    (axes,) = plots.curve_plot({"shielded a": a, "a": a, "shielded b": b}, []).axes
+    assert [(line.get_label(), *line.get_ydata()) for line in axes.lines] == [("a", 2), ("b", 3)]

@@ -72,7 +72,7 @@ def worst_plot(rows: Rows, limit: float) -> Figure:
             x, y = zip(*shown, strict=True)
             axes.plot(x, y, marker, color=color, mec=palette.INK, label=label, clip_on=False)
     if 1 < limit <= cap:
-        axes.axvline(limit, color=palette.INK, lw=1, ls="--", label="limit")
+        axes.axvline(limit, color=palette.INK, lw=1, ls="--", label="lower bound")
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
