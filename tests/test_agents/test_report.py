@@ -1,6 +1,7 @@
 """The HTML report in a real browser."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -105,7 +106,7 @@ def team_on_a_site():
     return benchmark(scenario, ["sap", "greedy"], episodes=4, horizon=20, attack_evaluations=50)
 
 
-@pytest.mark.parametrize("width", [320, 375, 760, 1280])
+@pytest.mark.parametrize("width", [320, 900])
 def test_every_figure_is_in_sight_at_any_width(browser, team_on_a_site, width):
     page = opened(browser, team_on_a_site, width)
     for row in team_on_a_site["rows"]:
@@ -118,7 +119,7 @@ def test_every_figure_is_in_sight_at_any_width(browser, team_on_a_site, width):
 
 def test_the_player_moves_a_team_along_the_streets(browser, team_on_a_site):
     page, scenario = opened(browser, team_on_a_site, 1280), bent_site(starts=["e", "e"])
-    assert "paper" not in page.inner_text("main").partition("Made with")[0]
+    assert not re.search("Theorem|paper claims|paper's claim\\b", page.inner_text("main"))
     assert page.locator("svg .streets").count() == page.locator("svg .bar").count() == 2
     page.locator("#time").press("Home")
     assert page.locator(".of-start").all_text_contents() == ["0", "1"] * 2

@@ -147,10 +147,7 @@ def test_a_shielded_replay_draws_each_side_and_counts_what_was_overruled(
     assert strict_json(cli(words, "--json"))["overruled"] is None
     with Image.open(tmp_path / "replay.gif") as gif:
         gif.seek(gif.n_frames - 1)
-        # The GIF's palette may shift a colour a little.
         frame = np.array(gif.convert("RGB"))
-        blue = ImageColor.getrgb(palette.BLUE)
-        frame[np.abs(frame.astype(int) - blue).max(axis=2) < 24] = blue
     assert centre(frame, palette.BLUE, right=512) == pixel(range(8), 0)
     assert centre(frame, palette.BLUE, left=512)[0] > 512 + 300
 

@@ -17,6 +17,7 @@ SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
 MARKERS = "osD^vPX*"
 TEAM = (BLUE, "#AA3377", "#117733", INK, "#7A4FC9", "#8C510A")
 """Dark enough for a white number, which is what tells defenders apart."""
+IN_PICTURES = (WHITE, PALE_BLUE, PALE_GREY, GREY, SLATE, ORANGE, GREEN, VERMILION, *TEAM)
 
 
 def of_defender(number: int) -> str:

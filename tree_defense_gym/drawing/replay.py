@@ -52,7 +52,7 @@ def write_replay(
             image.paste(
                 painter.paint(side.at(duration * frame / count), title), (i * across, i * down)
             )
-        gif = gif or Gif(image)  # the key puts every colour in the first frame
+        gif = gif or Gif(image)
         gif.add(image, _FRAME_MILLISECONDS if frame < count else 2_000)
         if progress is not None:
             progress(frame / count)

@@ -37,8 +37,8 @@ def render_report(results: Mapping[str, Any]) -> str:
         warnings=[wording.PARTIAL] * results.get("partial", False)
         + [failure["message"] for failure in results.get("failures", ())],
         winners=verdicts.winners(results),
-        possible=verdicts.best_possible(known),
-        claims=verdicts.against_the_paper(results),
+        bounds=[*verdicts.best_possible(known), *verdicts.against_the_paper(results)],
+        claimed=any(row["claim"] for row in rows),
         tables=[table for table in tables if table.rows],
         empty=wording.EMPTY,
         legend=wording.legend(tables),
