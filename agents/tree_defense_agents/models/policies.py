@@ -6,13 +6,14 @@ import random
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
 
 from tree_defense_agents.models import fit
+from tree_defense_agents.models.sight import JOINT, SHARED, Sight
 from tree_defense_agents.models.wrappers import Wrappers
 from tree_defense_gym import InputError, Scenario, View
 from tree_defense_gym.toolkit import MODES, InputWarning, observation_size, unknown
@@ -30,7 +31,8 @@ def from_model(
     env: Any = None,
     deterministic: bool = True,
     rows: int | None = None,
-) -> "FunctionPolicy | ModelPolicy":
+    team: str | None = None,
+) -> Any:
     """The policy of an SB3 model, or of a function from observation to action.
 
     Args:
@@ -40,7 +42,12 @@ def from_model(
             It is copied, not stepped. By default, the one that a live model holds.
         deterministic: False samples a model's actions instead of taking the likeliest.
         rows: For a function that reads `"intruders"`, the number of rows.
+        team: `"joint"` if it reads and moves a whole team, as in `TreeDefenseTeam-v0`; `"shared"`
+            if it is called for each defender, as in `parallel_env`. By default this is told from
+            the model or from `env`.
     """
+    if team not in (None, JOINT, SHARED):
+        raise unknown("team", team, (JOINT, SHARED))
     if observation is not None and observation not in MODES:
         raise unknown("observation mode", observation, MODES)
     if str(deterministic).lower() not in ("true", "false"):
@@ -48,22 +55,98 @@ def from_model(
     sampled = str(deterministic).lower() == "false"
     if rows is not None and (env is not None or hasattr(model, "predict")):
         raise InputError("rows is for a plain function; a model's or an env's space gives its own")
+    player: FunctionPolicy | ModelPolicy
     if hasattr(model, "predict"):
-        return ModelPolicy(model, observation, env, sampled)
-    if sampled:
+        player = ModelPolicy(model, observation, env, sampled, team)
+    elif sampled:
         raise InputError("deterministic=False is for SB3 models; a function samples for itself")
-    _refuse_bare_module(model)
-    return FunctionPolicy(model, observation, env, rows)
+    else:
+        _refuse_bare_module(model)
+        player = FunctionPolicy(model, observation, env, rows, team)
+    return ModelTeam(player) if player.team else player
 
 
-class FunctionPolicy:
+class _InWrappers:
+    """Asks for an action inside a copy of the wrappers: once, or once for each defender."""
+
+    stochastic = False
+
+    def __init__(self, wrappers: Wrappers, team: str | None, own_actions: Any = None) -> None:
+        self._wrappers, self._seats = wrappers, [wrappers]
+        self.team = fit.team_of(*reversed(wrappers.action_spaces), own_actions) or team
+        if team not in (None, self.team):
+            raise InputError(f"by its actions this is a {self.team} model; leave out team=")
+
+    def act(self, view: View) -> int:
+        """The action of a defender that is alone."""
+        return self.moves([view])[0]  # type: ignore[no-any-return]
+
+    def moves(self, views: Sequence[View]) -> Any:
+        """An action for each defender."""
+        moves = [self._move(sight) for sight in Sight.all_of(views, self.team)]
+        return moves[0] if self.team == JOINT else moves
+
+    def _start(self, scenario: Scenario, mode: fit.Mode) -> None:
+        while self.team == SHARED and len(self._seats) < scenario.defenders:
+            self._seats.append(self._wrappers.twin())
+        for wrappers in self._seats:
+            wrappers.start(*mode)
+
+    def _move(self, sight: Sight) -> Any:
+        raise NotImplementedError
+
+    def _mode_inside(
+        self, scenario: Scenario, spaces: tuple[Any, Any], chosen: str | None
+    ) -> fit.Mode:
+        """The mode that the innermost wrapper reads. `spaces` are those outside the outermost."""
+        wrappers = self._wrappers
+        inner = wrappers.inner_space or spaces[0], spaces[1]
+        if (trained_on := wrappers.trained_on) is not None:
+            inner = wrappers.base.observation_space, wrappers.base.action_space
+            sizes = {len(each.tree.vertices) for each in (trained_on, scenario)}
+            if spaces[1] != inner[1] and len(sizes) > 1:
+                raise InputError(
+                    f"this model's action wrapper was made for another tree: {trained_on}"
+                )
+        if self.team is None:
+            return fit.fitting_mode(scenario, *inner, chosen)
+        return fit.fitting_team_mode(scenario, *inner, chosen, self.team)
+
+
+class ModelTeam:
+    """A model or a function that was made for a team, as a team policy."""
+
+    def __init__(self, player: "FunctionPolicy | ModelPolicy") -> None:
+        self._player, self.__name__, self.stochastic = player, player.__name__, player.stochastic
+        self.scored_without = getattr(player, "scored_without", [])
+
+    def seed(self, seed: int) -> None:
+        """Restart the sequence of sampled actions."""
+        if isinstance(self._player, ModelPolicy):
+            self._player.seed(seed)
+
+    def reset(self, scenario: Scenario) -> None:
+        """Check that it fits the tree and the team, and start afresh."""
+        self._player.reset(scenario)
+
+    def act_team(self, views: Sequence[View]) -> Sequence[int]:
+        """An action for each defender."""
+        return self._player.moves(views)  # type: ignore[no-any-return]
+
+
+class FunctionPolicy(_InWrappers):
     """Calls a function from observation to action."""
 
     def __init__(
-        self, function: Any, observation: str | None, env: Any = None, rows: int | None = None
+        self,
+        function: Any,
+        observation: str | None,
+        env: Any = None,
+        rows: int | None = None,
+        team: str | None = None,
     ) -> None:
+        super().__init__(Wrappers(env), team)
         self._function, self._mode, self._rows = function, observation, rows
-        self._wrappers = Wrappers(env)
         self._spaces = None if env is None else (env.observation_space, env.action_space)
         self.__name__ = getattr(function, "__name__", type(function).__name__)
         if self._wrappers.untrained_normaliser:
@@ -73,22 +156,27 @@ class FunctionPolicy:
         """Check that it fits, and start its wrappers afresh."""
         mode = self._mode or "local", self._rows
         if self._spaces:
-            mode = _mode_inside(self._wrappers, scenario, self._spaces, self._mode)
+            mode = self._mode_inside(scenario, self._spaces, self._mode)
         observation_size(scenario, *mode)
-        self._wrappers.start(*mode)
+        self._start(scenario, mode)
 
-    def act(self, view: View) -> int:
-        """The function's answer."""
+    def _move(self, sight: Sight) -> Any:
         if not self._spaces:  # it has no memory then, and needs no reset
-            return self._function(view.observation(self._mode or "local", self._rows))  # type: ignore[no-any-return]
-        return self._wrappers.move(self._function(self._wrappers.observe(view)))  # type: ignore[no-any-return]
+            return self._function(sight.observation(self._mode or "local", self._rows))
+        wrappers = self._seats[sight.defender]
+        return wrappers.move(self._function(wrappers.observe(sight)))
 
 
-class ModelPolicy:
+class ModelPolicy(_InWrappers):
     """Calls an SB3 model's `predict`, with masks or memory if it takes them."""
 
     def __init__(
-        self, model: Any, observation: str | None, env: Any = None, sampled: bool = False
+        self,
+        model: Any,
+        observation: str | None,
+        env: Any = None,
+        sampled: bool = False,
+        team: str | None = None,
     ) -> None:
         self._model, self._chosen_mode, self.stochastic = model, observation, sampled
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
@@ -101,13 +189,14 @@ class ModelPolicy:
                 "SB3 model has; pass a function from observation to action instead"
             )
         own = env is None
-        self._wrappers = Wrappers(getattr(model, "env", None) if own else env, assumed=own)
+        wrappers = Wrappers(getattr(model, "env", None) if own else env, assumed=own)
+        super().__init__(wrappers, team, model.action_space)
         if env is not None and (given := _shapes(env)) != (needed := _shapes(model)):
             raise InputError(
                 f"env has observations and actions {given}, but the model has {needed}; "
                 + fit.PASS_ENV
             )
-        if self._wrappers.trained_on is None and fit.releases_intruders(model.action_space):
+        if not (self.team or wrappers.trained_on) and fit.releases_intruders(model.action_space):
             raise InputError(fit.ADVERSARY)
         self._check_normaliser(own)
         self.scored_without = list(self._wrappers.left_out)
@@ -128,22 +217,20 @@ class ModelPolicy:
         """Check that the model fits, and start its memory and its wrappers afresh."""
         if self._fitted is None or self._fitted[0] is not scenario:
             spaces = self._model.observation_space, self._model.action_space
-            self._fitted = (
-                scenario,
-                _mode_inside(self._wrappers, scenario, spaces, self._chosen_mode),
-            )
-        self._memory = None
-        self._wrappers.start(*self._fitted[1])
+            self._fitted = scenario, self._mode_inside(scenario, spaces, self._chosen_mode)
+        self._start(scenario, self._fitted[1])
+        self._memories = [None] * len(self._seats)
 
-    def act(self, view: View) -> int:
-        """The model's action."""
-        observation = self._wrappers.observe(view)
-        masks = {"action_masks": self._wrappers.masks()} if self._masked else {}
+    def _move(self, sight: Sight) -> Any:
+        m, wrappers = sight.defender, self._seats[sight.defender]
+        observation = wrappers.observe(sight)
+        masks = {"action_masks": wrappers.masks()} if self._masked else {}
         with _predicting, self._own_randomness() if self.stochastic else nullcontext():
-            action, self._memory = self._model.predict(
-                observation, state=self._memory, deterministic=not self.stochastic, **masks
+            action, self._memories[m] = self._model.predict(
+                observation, state=self._memories[m], deterministic=not self.stochastic, **masks
             )
-        return int(self._wrappers.move(action))
+        move = wrappers.move(action)
+        return move if self.team == JOINT else int(move)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "ModelPolicy":
         # A model in training holds environments and open files, and is only read here.
@@ -198,18 +285,6 @@ class ModelPolicy:
                 yield
             finally:
                 np.random.set_state(numpy_state)
-
-
-def _mode_inside(
-    wrappers: Wrappers, scenario: Scenario, spaces: tuple[Any, Any], chosen: str | None
-) -> fit.Mode:
-    """The mode that the innermost wrapper reads. `spaces` are those outside the outermost."""
-    if (trained_on := wrappers.trained_on) is None:
-        return fit.fitting_mode(scenario, wrappers.inner_space or spaces[0], spaces[1], chosen)
-    base, sizes = wrappers.base, (len(s.tree.vertices) for s in (trained_on, scenario))
-    if spaces[1] != base.action_space and len(set(sizes)) > 1:
-        raise InputError(f"this model's action wrapper was made for another tree: {trained_on}")
-    return fit.fitting_mode(scenario, base.observation_space, base.action_space, chosen)
 
 
 def _shapes(owner: Any) -> tuple[Any, str]:

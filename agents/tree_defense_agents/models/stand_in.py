@@ -8,40 +8,45 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
+from tree_defense_agents.models.sight import Sight
 from tree_defense_gym import Scenario, View
 
 
 class StandIn(gymnasium.Env[Any, Any]):
-    """Its `reset` and `step` move nothing: they return the view that is `coming`.
+    """Its `reset` and `step` move nothing: they return the sight that is `coming`.
 
     A policy is told no rewards, so they are NaN here, and a wrapper that shows one is caught.
     """
 
     mode: str
     rows: int | None
-    coming: View
+    coming: Sight
     moves: list[Any]
     """The actions that have reached it."""
     score = math.nan
     """What it gives as the reward, and as the numbers captured and lost."""
-    _present: View
+    _present: Sight
 
     @property
     def scenario(self) -> Scenario:
         """As in the real environment."""
-        return self._present.scenario
+        return self.view().scenario
 
     def view(self) -> View:
         """As in the real environment."""
-        return self._present
+        return self._present.views[self._present.defender]
+
+    def views(self) -> list[View]:
+        """As in the real environment."""
+        return list(self._present.views)
 
     def action_masks(self) -> NDArray[np.bool_]:
         """As in the real environment."""
-        return self._present.action_masks()
+        return self._present.action_masks()  # type: ignore[no-any-return]
 
-    def begin(self, view: View) -> None:
-        """Get ready for a `reset` that shows this view."""
-        self._present = self.coming = view
+    def begin(self, sight: Sight) -> None:
+        """Get ready for a `reset` that shows this sight."""
+        self._present = self.coming = sight
         self.moves = []
 
     def twin(self) -> "StandIn":
@@ -61,6 +66,6 @@ class StandIn(gymnasium.Env[Any, Any]):
         return observation, self.score, False, False, info
 
     def _show(self) -> tuple[Any, dict[str, Any]]:
-        self._present = view = self.coming
-        info = {"time": view.time, "captured": self.score, "lost": self.score}
-        return view.observation(self.mode, self.rows), info
+        self._present = self.coming
+        info = {"time": self.view().time, "captured": self.score, "lost": self.score}
+        return self._present.observation(self.mode, self.rows), info

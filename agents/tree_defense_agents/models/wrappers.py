@@ -9,10 +9,11 @@ import gymnasium
 import numpy as np
 from gymnasium import wrappers as stock
 
-from tree_defense_agents.models.fit import ADVERSARY, modes_of
+from tree_defense_agents.models.fit import ADVERSARY, modes_of, team_of
+from tree_defense_agents.models.sight import Sight
 from tree_defense_agents.models.stand_in import StandIn
-from tree_defense_gym import WAIT, InputError, Scenario, Schedule, View
-from tree_defense_gym.toolkit import AdversaryEnv, Episode, to_records
+from tree_defense_gym import WAIT, InputError, Scenario, Schedule
+from tree_defense_gym.toolkit import AdversaryEnv, start_episode, to_records
 
 # These record, limit or change rewards, so they bear on no decision. SB3's go by name, since it
 # may not be installed.
@@ -49,13 +50,21 @@ class Wrappers:
         self.inner_space: Any = None
         """The observations inside SB3's wrappers, if there are any."""
         self.has_vec_normalize = self.untrained_normaliser = self.changes_actions = False
+        self.from_pettingzoo = False
         self.left_out: dict[str, str] = {}
         """Why each wrapper that is not played cannot be, by its name."""
         self._stages: list[Any] = []
         self._layers: list[Any] = []
         self._pending: tuple[Any, Any] | None = None
+        self.action_spaces: list[Any] = []
+        """Those of all the layers, on which a team's env and the shield leave their notes."""
         if env is not None:
             self._take(env)
+
+    def twin(self) -> "Wrappers":
+        """A copy for another defender. It has its own memory, and the same statistics."""
+        shared = (getattr(part, "obs_rms", None) for part in (*self._stages, *self._layers))
+        return copy.deepcopy(self, {id(part): part for part in (*shared, self.action_spaces)})
 
     @property
     def may_rescale(self) -> bool:
@@ -72,17 +81,17 @@ class Wrappers:
         """Forget the last episode."""
         self.base.mode, self.base.rows, self._pending = mode, rows, None
 
-    def observe(self, view: View) -> Any:
+    def observe(self, sight: Sight) -> Any:
         """What the model would be shown. The wrappers hear only now of the last action."""
         first = self._pending is None
         if self._pending is None:
-            self.base.begin(view)
+            self.base.begin(sight)
             observation = self.top.reset()[0]
         else:
             action, move = self._pending
-            self.base.coming, self.base.moves = view, []
+            self.base.coming, self.base.moves = sight, []
             observation = self.top.step(action)[0]
-            if self.base.moves != [move]:
+            if not np.array_equal(self.base.moves, [move]):
                 raise InputError(
                     "a wrapper repeats or skips actions, or changes them at random; "
                     "write a policy class that does the same"
@@ -113,17 +122,35 @@ class Wrappers:
 
     def _take(self, env: Any) -> None:
         while env is not None and "venv" in getattr(env, "__dict__", ()):
+            self.action_spaces.append(env.action_space)
+            if type(env).__module__.startswith("supersuit"):
+                self._note_pettingzoo_wrappers(env.venv)
+                return
             self._take_vec_wrapper(env)
             env = env.venv
             self.inner_space = getattr(env, "observation_space", self.inner_space)
         if isinstance(envs := getattr(env, "envs", None), list):
             env = envs[0]
+        self.action_spaces.append(getattr(env, "action_space", None))
         if isinstance(env, gymnasium.Env):
             self._take_gymnasium(env)
         elif hasattr(env, "remotes"):
             self._note_remote_wrappers(env)
         elif not self._assumed and env is not None and not hasattr(env, "step_wait"):
             raise InputError(f"env must be a Gymnasium environment or an SB3 VecEnv, not {env!r}")
+
+    def _note_pettingzoo_wrappers(self, env: Any) -> None:
+        """Look inside SuperSuit's vector env. No wrapper of PettingZoo's kind is played again."""
+        self.from_pettingzoo = True
+        while envs := getattr(env, "vec_envs", None):
+            env = envs[0]
+        if (inner := getattr(env, "par_env", None)) is None:
+            self.left_out["any wrappers in SuperSuit's workers"] = "they are in other processes"
+        elif (real := inner.unwrapped) is not inner:
+            agent = real.possible_agents[0]
+            own = real.observation_space(agent), real.action_space(agent)
+            same = own == (env.observation_space, env.action_space)
+            self._leave_out(type(inner).__name__, "it wraps a PettingZoo env", same)
 
     def _note_remote_wrappers(self, env: Any) -> None:
         """A `SubprocVecEnv` can tell only their names, and that only while it is open."""
@@ -162,6 +189,7 @@ class Wrappers:
         while isinstance(env, gymnasium.Wrapper):
             chain.append(env)
             env = env.env
+            self.action_spaces.append(env.action_space)
         # Through this memo, whatever in a copy pointed at an inner layer points at its copy.
         memo: dict[int, Any] = {id(real): self.base}
         for layer in reversed(chain):
@@ -199,16 +227,18 @@ class Wrappers:
             raise InputError("its actions depend on rewards or on chance")
         self.changes_actions = not np.array_equal(moves, wishes)
 
-    def _trial(self, wishes: list[Any], score: float) -> list[int]:
-        assert self.trained_on is not None
-        self.start(*modes_of(self.trained_on, self.base.observation_space)[0])
-        episode = Episode.start(self.trained_on, to_records(self.trained_on, Schedule([(0, 0)])))
-        trial = copy.deepcopy(self, {id(self._stages): [], id(self.trained_on): self.trained_on})
+    def _trial(self, wishes: list[Any], score: float) -> list[Any]:
+        scenario, team = self.trained_on, team_of(self.base.action_space)
+        assert scenario is not None
+        self.start(*modes_of(scenario, self.base.observation_space, team)[0])
+        episode: Any = start_episode(scenario, to_records(scenario, Schedule([(0, 0)])))
+        waiting = np.full(scenario.defenders, WAIT) if scenario.defenders > 1 else WAIT
+        trial = copy.deepcopy(self, {id(self._stages): [], id(self.action_spaces): []})
         trial.base.score, moves = score, []
         for wish in wishes:
-            trial.observe(episode.view())
-            moves.append(int(trial.move(wish)))
-            episode.advance(WAIT)
+            trial.observe(Sight(episode.views(), team))
+            moves.append(np.asarray(trial.move(wish), int).tolist())
+            episode.advance(waiting)
         return moves
 
     def _note_statistics(self, statistics: Any) -> None:
@@ -239,14 +269,14 @@ class _Normalise:
     """SB3's `VecNormalize`. It shares the statistics, and never adds to them."""
 
     def __init__(self, wrapper: Any) -> None:
-        self._statistics = wrapper.obs_rms
+        self.obs_rms = wrapper.obs_rms
         self._epsilon, self._clip = wrapper.epsilon, wrapper.clip_obs
 
     def __call__(self, observation: Any, first: bool) -> Any:
-        if isinstance(self._statistics, dict):
-            parts = self._statistics.items()
+        if isinstance(self.obs_rms, dict):
+            parts = self.obs_rms.items()
             return observation | {key: self._scaled(observation[key], of) for key, of in parts}
-        return self._scaled(observation, self._statistics)
+        return self._scaled(observation, self.obs_rms)
 
     def _scaled(self, values: Any, statistics: Any) -> Any:
         scaled = (values - statistics.mean) / np.sqrt(statistics.var + self._epsilon)
