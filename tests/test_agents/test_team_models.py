@@ -21,8 +21,12 @@ SMALL = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "policy_kwargs": {"net_
 
 
 def briefly_trained(kind, env, policy="MlpPolicy"):
+    """With large random weights afterwards, so that its moves depend on all that it sees."""
+    model = kind(policy, env, **SMALL).learn(16)
     torch.manual_seed(0)
-    return kind(policy, env, **SMALL).learn(16)
+    for name, weights in model.policy.named_parameters():
+        torch.nn.init.normal_(weights, std=0 if "bias" in name else 0.5)
+    return model
 
 
 def through_supersuit(env):
