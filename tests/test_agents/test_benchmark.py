@@ -339,7 +339,7 @@ def test_ctrl_c_prints_and_saves_the_attacks_so_far(cli, tmp_path):
     assert (done["plays"], spared["plays"]) == (200, None)
     assert 0 < cut["plays"] < 150
     assert len(list((tmp_path / "out" / "worst").iterdir())) == 2
-    assert (tmp_path / "out" / "results.csv").read_text().splitlines()[1].endswith("True")
+    assert (tmp_path / "out" / "results.csv").read_text().splitlines()[1].endswith("True,1,False")
     assert wording.PARTIAL in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert cli("report out").startswith(wording.PARTIAL)
     cli(command, "--overwrite --seed 1", status=130)
