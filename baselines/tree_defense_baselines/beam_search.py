@@ -25,6 +25,9 @@ from tree_defense_gym.compiled import (
     swap_releases,
 )
 
+MAX_TRAIL = 1_000_000
+"""The most moves to keep of all routes together."""
+
 # `value` is what a route has earned, `promise` that plus all it might still earn. Routes with one
 # `key` stand at one place with the same intruders left. A route's moves are those that lead to
 # `mark` in the trail, and then `move`. `back` would undo that move, if it captured nothing.
@@ -108,7 +111,8 @@ def search(
             state, live = beam.states[route.row], beam.releases[route.row]
             _mark_useful(world, state, live, beam.useful)
             if post is not None:
-                beam.useful[WAIT] = beam.useful[posts.move_to(world, state, post)] = True
+                beam.useful[posts.move_to(world, state, post.leaf, post.depth)] = True
+                beam.useful[WAIT] = True
                 away = posts.distance_to(world, state, post)
             for move in range(len(beam.useful)):
                 if not beam.useful[move] or (crowded and move == route.back):
@@ -222,6 +226,12 @@ def scramble(number: int) -> int:
 def place_key(state: Record) -> int:
     """A hash of the defender's place."""
     return scramble(-1 - (state.vertex + (state.above << 32)))
+
+
+@inline
+def release_key(release: Record) -> int:
+    """A hash of a release's time, leaf and count."""
+    return scramble(scramble(int(release.time * 2.0**40)) ^ (release.count + (release.leaf << 32)))
 
 
 @inline

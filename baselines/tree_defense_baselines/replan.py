@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tree_defense_baselines import beam_search
+from tree_defense_baselines import beam_search, posts
 from tree_defense_baselines.team_plan import TeamPlanner, new_team_planner
 from tree_defense_gym import Scenario, View
 from tree_defense_gym.compiled import (
@@ -27,19 +27,23 @@ from tree_defense_gym.toolkit import real, team_arrays, whole
 DISCOUNT = 0.7
 
 _QUICK_SEARCH = 1_000  # steps tried; so quick a search is just done again at the next decision
-_MAX_TRAIL = 1_000_000
 
 # The route has `size` moves left. It holds at decision `steps` if the present has this `digest`.
 _COURSE = record(size="i8", steps="i8", digest="i8")
 
 
 class Planner(NamedTuple):
-    """`replan` as a compiled defender. `moves` is its route, last move first."""
+    """`replan` as a compiled defender. `moves` is its route, last move first.
+
+    In a zone, it waits at `post_depth` on the way to `post_leaf`, which is -1 elsewhere.
+    """
 
     beam: beam_search.Beam
     discount: float
     course: Array
     moves: Array
+    post_leaf: int = -1
+    post_depth: float = 0.0
 
 
 class Replan(CompiledTeamPolicy):
@@ -47,6 +51,7 @@ class Replan(CompiledTeamPolicy):
 
     Routes are played on the real dynamics at the scenario's dt, so every plan can be carried out.
     It also plans again if it finds itself off its route, as when a shield overrules a move.
+    For a team it plans all the routes together, and sends idle defenders to posts.
 
     Args:
         discount: What a capture loses in worth over one intruder lifetime, as a factor.
@@ -63,16 +68,16 @@ class Replan(CompiledTeamPolicy):
 
     def memory(self, scenario: Scenario, live: int) -> Any:
         """Room for the search and for the route that it finds."""
-        discount = self.discount ** (1 / scenario.lifetime)
         if scenario.defenders > 1:
-            return new_team_planner(scenario, live, discount, self.width)
+            return new_team_planner(scenario, live, self.discount, self.width)
         steps = math.ceil(scenario.lifetime * scenario.steps_per_unit)
-        steps = min(steps, _MAX_TRAIL // self.width)
+        steps = min(steps, beam_search.MAX_TRAIL // self.width)
         return Planner(
             beam_search.new_beam(self.width, live, scenario.branching, steps),
-            discount,
+            self.discount ** (1 / scenario.lifetime),
             np.zeros(1, _COURSE),
             np.zeros(steps + 1, np.int16),
+            *(posts.zone_post(scenario) if scenario.is_zone else ()),
         )
 
     def reset(self, scenario: Scenario) -> None:
@@ -116,6 +121,8 @@ def _decide(world: World, states: Array, releases: Array, planner: Planner) -> i
         if found.steps > 0 or to_beat == 0:
             if found.steps == 0 or found.effort <= _QUICK_SEARCH:
                 course.size = 0
+                if found.steps == 0 and planner.post_leaf >= 0:
+                    return posts.move_to(world, state, planner.post_leaf, planner.post_depth)
                 return int(found.first_move)
             course.size = beam_search.read_moves(beam, planner.moves)
     course.size -= 1
@@ -148,6 +155,5 @@ def _digest(world: World, state: Record, releases: Array) -> int:
     for i in range(state.first_live, state.first_pending):
         release = releases[i]
         if is_reachable(world, state, release):
-            when = beam_search.scramble(int(release.time * 2.0**40))
-            digest += beam_search.scramble(when ^ (release.count + (release.leaf << 32)))
+            digest += beam_search.release_key(release)
     return digest

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from tree_defense_baselines.tour import home_of
 from tree_defense_gym import Scenario, View
 from tree_defense_gym.compiled import TIE
 
@@ -11,14 +12,15 @@ class StayAtPerimeter:
 
     With T = 2ρ, bands 1, 2 and 3 hold the intruders whose time until loss is in (0, T],
     (T, 2T] and (2T, 3T]. An epoch lasts T if the defender stays and 2T if it moves.
+    In a zone, ρ is measured from where the ways to its gates part.
     """
 
     def reset(self, scenario: Scenario) -> None:
         """Wait at the root for one band's time."""
         self._tree = scenario.tree
-        self._band = 2 * scenario.perimeter_depth
+        self._post = self._home = home_of(scenario)
+        self._band = max(2 * (scenario.perimeter_depth - self._tree.depth(self._home)), scenario.dt)
         self._bands_done = 1
-        self._post = 0
 
     def act(self, view: View) -> int:
         """Choose a post when an epoch ends; head for it otherwise."""
@@ -40,7 +42,8 @@ class StayAtPerimeter:
             return sum(bands[gate][0 if stays else 1 :]), stays, -self._tree.leaves(gate).start
 
         # A gate with nothing coming can only win as the current post or as the leftmost.
-        best = max({*bands, self._post or self._tree.gate(0)}, key=preference)
-        if self._post == 0 or bands[best][1] >= bands[self._post][0]:
+        is_first = self._post == self._home
+        best = max({*bands, self._tree.gate(0) if is_first else self._post}, key=preference)
+        if is_first or bands[best][1] >= bands[self._post][0]:
             return best
         return self._post

@@ -1,7 +1,15 @@
 """The depth-first tour that Sweep and CaSS both walk."""
 
-from tree_defense_gym import WAIT, View
+from tree_defense_gym import WAIT, Scenario, View
 from tree_defense_gym.toolkit import Tree
+
+
+def home_of(scenario: Scenario) -> int:
+    """What the paper's policies take for the root: in a zone, where the ways to its gates part."""
+    vertex = scenario.tree.gate(0) if scenario.is_zone else 0
+    while vertex and len(scenario.tree.leaves(vertex)) < scenario.leaves:
+        vertex = scenario.tree.parent(vertex)
+    return vertex
 
 
 def branches(tree: Tree, vertex: int) -> list[int]:
@@ -23,16 +31,18 @@ def next_on_tour(tree: Tree, top: int, vertex: int, came_from: int) -> int:
 
 
 class Tour:
-    """Walks to `top`, round its subtree leftmost first, and back to the root."""
+    """Walks to `first`, on round the subtree of `top` leftmost first, and then to `home`."""
 
-    def __init__(self, top: int) -> None:
-        self._top, self._goal, self._came_from, self._returning = top, top, -1, False
+    def __init__(self, first: int, top: int, home: int) -> None:
+        self._top, self._home = top, home
+        self._goal, self._came_from, self._returning = first, -1, False
 
     def act(self, view: View) -> int:
-        """The next move; `WAIT` once the defender is back at the root."""
+        """The next move; `WAIT` once the defender is home."""
         action = view.toward(self._goal)
         if action != WAIT or self._returning:
             return action
         goal = next_on_tour(view.scenario.tree, self._top, self._goal, self._came_from)
-        self._came_from, self._goal, self._returning = self._goal, max(goal, 0), goal < 0
+        self._came_from, self._returning = self._goal, goal < 0
+        self._goal = self._home if self._returning else goal
         return view.toward(self._goal)

@@ -12,8 +12,18 @@ import numpy as np
 
 from tree_defense_baselines.zoning import Split, named_gates, split_gates
 from tree_defense_gym import InputError, Scenario, View, make_policy
-from tree_defense_gym.compiled import Array
-from tree_defense_gym.toolkit import is_stochastic, nested_policies
+from tree_defense_gym.compiled import (
+    Array,
+    CompiledTeamPolicy,
+    Record,
+    World,
+    copy_release,
+    decide,
+    decides_for,
+    inline,
+    plays_compiled,
+)
+from tree_defense_gym.toolkit import is_stochastic, nested_policies, new_team_arrays
 
 
 class _Part(NamedTuple):
@@ -23,7 +33,22 @@ class _Part(NamedTuple):
     leaves: Array
 
 
-class Zones:
+class Zoned(NamedTuple):
+    """`zones` as a compiled team: each zone's world, memory, entrances' numbers and episode.
+
+    The zones' counts include the team's first `counted[0]` settled releases.
+    """
+
+    actions: Array
+    worlds: tuple[World, ...]
+    memories: tuple[Any, ...]
+    leaves: Array
+    states: Array
+    rows: Array
+    counted: Array
+
+
+class Zones(CompiledTeamPolicy):
     """Splits the gates among the defenders, and lets a copy of one policy play each part.
 
     A copy is shown only its zone's intruders, in a scenario that has the whole tree but only its
@@ -43,6 +68,7 @@ class Zones:
                 f"not {zones!r}"
             )
         self.policy = make_policy(policy)
+        self.slow = getattr(self.policy, "slow", False)
         self.zones = None if zones is None else [list(zone) for zone in zones]
         self.split: Split | None = None
         """Each defender's gates as vertex numbers, in place of `zones`. Not public."""
@@ -57,6 +83,11 @@ class Zones:
     def stochastic(self) -> bool:
         """Whether the policy in the zones uses randomness."""
         return is_stochastic(self.policy)
+
+    @property
+    def plays_compiled(self) -> bool:
+        """Whether the policy in the zones does."""
+        return plays_compiled(self.policy) and super().plays_compiled
 
     def gates(self, scenario: Scenario) -> Split:
         """The vertex numbers of each defender's gates."""
@@ -82,6 +113,23 @@ class Zones:
         self._parts = [_reset(each, scenario, split, m) for m, each in enumerate(self.copies)]
         self._shown = [None] * scenario.defenders
 
+    def memory(self, scenario: Scenario, live: int) -> Any:
+        """Each copy's own memory, and room for its zone's releases."""
+        if not plays_compiled(self.policy):
+            raise InputError("the policy in the zones is not compiled; play it with rollout")
+        self.reset(scenario)
+        zones, leaves = zip(*self._parts, strict=True)
+        memories = tuple(c.memory(zone, live) for c, zone in zip(self.copies, zones, strict=True))
+        if scenario.defenders == 1:
+            return memories[0]
+        worlds, actions = tuple(zone.world for zone in zones), np.zeros(len(zones), np.int64)
+        episodes, counted = new_team_arrays(scenario, live), np.zeros(1, np.int64)
+        return Zoned(actions, worlds, memories, np.array(leaves), *episodes, counted)
+
+    def act(self, view: View) -> int:
+        """The policy's own move, where one defender has the whole site."""
+        return self.act_team([view])[0]
+
     def act_team(self, views: Sequence[View]) -> Sequence[int]:
         """What each copy makes of its own intruders."""
         if len(views) != len(self._parts):
@@ -106,6 +154,48 @@ class Zones:
                 f"each zone needs its own copy of the policy, and copy.deepcopy fails ({error}); "
                 'pass its class instead, as in make_policy("zones", policy=Mine)'
             ) from None
+
+
+@decides_for(Zoned)
+def _decide(world: World, states: Array, rows: Array, zoned: Zoned) -> int:
+    if states[0].steps == 0:
+        zoned.counted[0] = 0
+        for zone in zoned.states:
+            zone.captured = zone.lost = 0
+    for i in range(zoned.counted[0], np.int64(states[0].first_live)):
+        _count(rows, i, zoned)
+    zoned.counted[0] = states[0].first_live
+    for m in range(len(states)):
+        _narrow(states[m], rows[m], zoned.leaves[m], zoned.states[m], zoned.rows[m])
+        own = zoned.states[m : m + 1]
+        zoned.actions[m] = decide(zoned.worlds[m], own, zoned.rows[m], zoned.memories[m])
+    return 0
+
+
+@inline
+def _count(rows: Array, settled: int, zoned: Zoned) -> None:
+    """Add a settled release to its zone's counts, whoever captured it."""
+    release, captured = rows[0, settled], False
+    for m in range(len(rows)):
+        captured |= not np.isnan(rows[m, settled].captured_at)
+    for m in range(len(rows)):
+        if zoned.leaves[m, release.leaf] >= 0:
+            zoned.states[m].captured += captured * release.count
+            zoned.states[m].lost += (not captured) * release.count
+
+
+@inline
+def _narrow(state: Record, row: Array, leaves: Array, zone: Record, zone_row: Array) -> None:
+    """Give a zone's episode the defender's place, and the live releases that are the zone's."""
+    size = 0
+    for i in range(state.first_live, state.first_pending):
+        if leaves[row[i].leaf] >= 0:
+            copy_release(row[i], zone_row[size])
+            zone_row[size].leaf = leaves[row[i].leaf]
+            size += 1
+    zone.time, zone.depth, zone.steps = state.time, state.depth, state.steps
+    zone.vertex, zone.above = state.vertex, state.above
+    zone.first_live, zone.first_pending, zone.size = 0, size, size
 
 
 def _reset(policy: Any, scenario: Scenario, split: Split, defender: int) -> _Part:
