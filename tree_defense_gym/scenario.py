@@ -359,7 +359,8 @@ class Scenario:
         return scenario.with_team(data.get("defenders"), data.get("starts"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scenario.from_dict, (self.to_dict(),), {"notes": self.notes, "site": self.site}
+        beside = {"notes": self.notes, "site": self.site, "is_zone": self.is_zone}
+        return Scenario.from_dict, (self.to_dict(),), beside
 
     def __deepcopy__(self, memo: object) -> "Scenario":
         return self

@@ -5,6 +5,7 @@ import os
 import random
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from tree_defense_gym.compiled import (
     inline,
     plays_compiled,
 )
-from tree_defense_gym.toolkit import is_stochastic, nested_policies, new_team_arrays
+from tree_defense_gym.toolkit import MAX_DEFENDERS, is_stochastic, nested_policies, new_team_arrays
 
 
 class _Part(NamedTuple):
@@ -61,7 +62,9 @@ class Zones(CompiledTeamPolicy):
             them: numbers, or on a map names. By default they are split by load and travel.
     """
 
-    def __init__(self, policy: Any = "replan", zones: Sequence[Sequence[Any]] | None = None):
+    def __init__(
+        self, policy: Any = "replan", zones: Sequence[Sequence[Any]] | None = None
+    ) -> None:
         if zones is not None and not (_is_list(zones) and all(map(_is_list, zones))):
             raise InputError(
                 "zones must hold a list of gates for each defender, such as [[3, 4], [5, 6]], "
@@ -73,7 +76,7 @@ class Zones(CompiledTeamPolicy):
         self.split: Split | None = None
         """Each defender's gates as vertex numbers, in place of `zones`. Not public."""
         self.copies: list[Any] = []
-        """The policy that plays each zone."""
+        """The policy that plays each zone. They are made at the first reset, and kept."""
         self._recipe = policy if isinstance(policy, str | type | os.PathLike) else None
         self._seed: int | None = None
         self._parts: list[_Part] = []
@@ -102,15 +105,17 @@ class Zones(CompiledTeamPolicy):
     def reset(self, scenario: Scenario) -> None:
         """Reset a copy in each zone."""
         seed, self._seed = self._seed, None
-        if len(self.copies) != scenario.defenders:
+        if scenario.defenders == 1:
+            self.copies = [self.policy]
+        elif len(self.copies) != scenario.defenders:
             self.copies = [self._copy() for _ in scenario.starts]
-            if seed is None and self.stochastic and scenario.defenders > 1:
+            if seed is None and self.stochastic:
                 seed = _own_seed(self.policy)
         for m, each in enumerate(self.copies):
             if seed is not None and callable(seeder := getattr(each, "seed", None)):
                 seeder(random.Random(f"{seed} {m}").getrandbits(32) if m else seed)
         split = self.gates(scenario)
-        self._parts = [_reset(each, scenario, split, m) for m, each in enumerate(self.copies)]
+        self._parts = [_reset(each, scenario, m, split[m]) for m, each in enumerate(self.copies)]
         self._shown = [None] * scenario.defenders
 
     def memory(self, scenario: Scenario, live: int) -> Any:
@@ -198,41 +203,33 @@ def _narrow(state: Record, row: Array, leaves: Array, zone: Record, zone_row: Ar
     zone.first_live, zone.first_pending, zone.size = 0, size, size
 
 
-def _reset(policy: Any, scenario: Scenario, split: Split, defender: int) -> _Part:
+def _reset(policy: Any, scenario: Scenario, defender: int, gates: tuple[int, ...]) -> _Part:
     """Reset a defender's copy in the narrowest scenario that it takes."""
-    narrow, wide = _parts(scenario, split)[defender]
-    if not getattr(policy, "sees_whole_site", False):
-        try:
-            policy.reset(narrow.scenario)
-            return narrow
-        except InputError:
-            if narrow.scenario is wide.scenario:
-                raise
-    policy.reset(wide.scenario)
-    return wide
+    own = _entrances_of(scenario, gates)
+    if not (own.all() or getattr(policy, "sees_whole_site", False)):
+        zone = _zone(scenario, defender, gates)
+        with suppress(InputError):
+            policy.reset(zone)
+            return _Part(zone, np.where(own, own.cumsum() - 1, -1))
+    policy.reset(site := scenario.alone(defender))
+    return _Part(site, np.where(own, np.arange(len(own)), -1))
 
 
-@lru_cache(maxsize=8)
-def _parts(scenario: Scenario, split: Split) -> list[tuple[_Part, _Part]]:
-    """Each zone by itself, and as a part of the whole site."""
-    parts = []
-    for m, gates in enumerate(split):
-        own = np.isin(scenario.tree.entrances["gate"], gates)
-        narrow = _Part(scenario.alone(m, gates), np.where(own, own.cumsum() - 1, -1))
-        parts.append((narrow, _Part(scenario.alone(m), np.where(own, np.arange(len(own)), -1))))
-    return parts
+_zone = lru_cache(maxsize=2 * MAX_DEFENDERS)(Scenario.alone)
+
+
+@lru_cache(maxsize=2 * MAX_DEFENDERS)
+def _entrances_of(scenario: Scenario, gates: tuple[int, ...]) -> Array:
+    return np.isin(scenario.tree.entrances["gate"], gates)
 
 
 def _own_seed(policy: Any) -> int:
     """A seed that follows the state of the policy's generators, as `random:seed=5` sets it."""
-    held = [part for layer in nested_policies(policy) for part in _attributes(layer)]
+    layers = nested_policies(policy)
+    held = [part for layer in layers for part in getattr(layer, "__dict__", {}).values()]
     states = [part.getstate() for part in held if type(part) is random.Random]
     generators = [part.bit_generator.state for part in held if type(part) is np.random.Generator]
-    return zlib.crc32(repr([[state[1] for state in states], generators]).encode())
-
-
-def _attributes(thing: object) -> list[Any]:
-    return list(getattr(thing, "__dict__", {}).values())
+    return zlib.crc32(repr([states, generators]).encode())
 
 
 def _is_list(thing: Any) -> bool:

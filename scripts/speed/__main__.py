@@ -25,6 +25,7 @@ GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "optimum": solver.optimum,
     "long_logs": solver.long_logs,
     "replan": defenders.replan,
+    "team_replan": defenders.team_replan,
     "scoring": defenders.scoring,
     "shield": defenders.shield,
     "certify": defenders.certificate,
@@ -55,9 +56,12 @@ def main() -> None:
         shape = {name: getattr(arguments, name) for name in ("root", "unit", "perimeter_depth")}
         try:
             streets = Scenario.load(arguments.map, spanning_tree=True, **shape)
+            coarse = shape | {"unit": 100, "perimeter_depth": 3}
+            site = Scenario.load(arguments.map, spanning_tree=True, **coarse)
         except InputError as error:
             parser.error(str(error))
         groups["replan"] = partial(defenders.replan, streets)
+        groups["team_replan"] = partial(defenders.team_replan, site)
         groups["replay"] = partial(pictures.replay, streets)
 
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")

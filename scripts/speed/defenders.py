@@ -45,6 +45,23 @@ def replan(scenario: Scenario | None = None) -> Iterator[Row]:
     )
 
 
+def team_replan(site: Scenario | None = None) -> Iterator[Row]:
+    """Eight defenders on a street map, in units of about one block."""
+    scenario = (site or _town(range(1, 3), perimeter_depth=4)).with_team(8)
+    rng, seconds = np.random.default_rng(0), []
+    for _ in range(6):
+        schedule, start = Poisson(rate=1).sample(scenario, 100, rng), time.process_time()
+        rollout(scenario, "replan", schedule)
+        seconds.append(time.process_time() - start)
+    mean = float(np.mean(seconds[1:]))  # the first may compile
+    yield (
+        f"`replan` for 8 defenders on a map of {scenario.leaves} entrances",
+        f"{mean:.2f} s an episode",
+        "< 2 s",
+        mean < 2,
+    )
+
+
 def shield() -> Iterator[Row]:
     """A network under `attack`, with the shield and without."""
     (old,) = before("attack_rate", policies=["ppo"]).values()

@@ -7,23 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from tree_defense_gym.episode import Episode
 from tree_defense_gym.errors import InputError, InputWarning
 from tree_defense_gym.policies.compiled import CompiledPolicy
 from tree_defense_gym.policies.interface import (
     Policy,
     PolicyError,
+    fitted,
     is_stochastic,
     make_policy,
     name_of,
+    plays_team,
     policy_lock,
 )
 from tree_defense_gym.policies.play import begin, decide, play
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule, to_records
 from tree_defense_gym.support.size_limits import MAX_COUNT
+from tree_defense_gym.team_episode import start_episode
 
 Places = list[tuple[int, float]]
+"""Each defender's vertex and depth."""
 
 _SEED = 1
 
@@ -37,8 +40,10 @@ def check_policy(policy: Any, scenario: Scenario | None = None) -> None:
     Args:
         policy: Anything that `make_policy` takes.
         scenario: The one to check. By default, the default scenario and four others: a finer dt,
-            three branches, intruders that cannot all be reached, and a map. A policy may decline
-            any of those by raising an `InputError` from `reset`.
+            three branches, intruders that cannot all be reached, and a map. A policy with
+            `act_team` gets four teams of two or three, and without `act` only those. A policy may
+            decline any of them by raising an `InputError` from `reset`. On a team's scenario, one
+            that has only `act` is checked as it plays there: by zones.
     """
     if not isinstance(scenario, Scenario | None):
         raise InputError(f"scenario must be a Scenario, not {scenario!r}")
@@ -49,26 +54,34 @@ def check_policy(policy: Any, scenario: Scenario | None = None) -> None:
             "results cannot be repeated; add one that restarts its random generator"
         )
     with policy_lock(defender):
-        for each in _accepted(defender, _scenarios() if scenario is None else [scenario]):
+        for each in _accepted(defender, _scenarios(defender) if scenario is None else [scenario]):
             try:
-                _check_on(each, defender)
+                _check_on(each, fitted(defender, each))
             except PolicyError as fault:
                 raise PolicyError(f"on [{each}], {fault}", fault.schedule) from fault.__cause__
 
 
-def _scenarios() -> list[Scenario]:
+def _scenarios(policy: Policy) -> list[Scenario]:
     import networkx as nx
 
     # Uneven edges, a vertex with one child, and a dead end inside the perimeter.
     edges = [(0, 1, 2), (0, 2, 3), (0, 3, 1), (1, 4, 2), (1, 5, 3), (2, 6, 1)]
     graph = nx.Graph([(one, other, {"length": length}) for one, other, length in edges])
-    return [
+    uneven = Scenario.from_graph(graph, root=0, perimeter_depth=2, speed="1/12")
+    alone = [
         Scenario(),
         Scenario(2, speed="1/11", dt="1/2"),
         Scenario(branching=3, speed="2/5"),
         Scenario(perimeter_depth=2, speed="1/2"),
-        Scenario.from_graph(graph, root=0, perimeter_depth=2, speed="1/12"),
+        uneven,
     ]
+    teams = [
+        Scenario(3, 2, 2, "1/3", defenders=2),
+        Scenario(3, 2, 2, "1/2", dt="1/2", defenders=3),
+        Scenario(2, 3, speed="2/5", starts=[12, 1]),  # at a leaf, and in each other's half
+        uneven.with_team(3),  # more defenders than gates
+    ]
+    return alone * hasattr(policy, "act") + teams * plays_team(policy)
 
 
 def _accepted(policy: Policy, scenarios: list[Scenario]) -> Iterator[Scenario]:
@@ -76,7 +89,8 @@ def _accepted(policy: Policy, scenarios: list[Scenario]) -> Iterator[Scenario]:
     refusals = []
     for scenario in scenarios:
         try:
-            begin(policy, Episode.start(scenario, to_records(scenario, Schedule())))
+            empty = start_episode(scenario, to_records(scenario, Schedule()))
+            begin(fitted(policy, scenario), empty)
         except PolicyError:
             pass  # a fault, which the check will meet again and report
         except InputError as refusal:
@@ -126,7 +140,9 @@ def _check_on(scenario: Scenario, policy: Policy) -> None:
             _check_compiled(scenario, policy, schedule)
 
 
-def _check_copies(scenario: Scenario, policy: Policy, schedule: Schedule, route: Places) -> None:
+def _check_copies(
+    scenario: Scenario, policy: Policy, schedule: Schedule, route: list[Places]
+) -> None:
     """Workers are sent a pickle, and each adversary environment plays a deep copy."""
     import cloudpickle
 
@@ -173,18 +189,18 @@ def _check_compiled(scenario: Scenario, policy: CompiledPolicy, schedule: Schedu
         )
 
 
-def _steps(scenario: Scenario, policy: Policy, schedule: Schedule) -> Iterator[tuple[int, float]]:
-    episode = Episode.start(scenario, to_records(scenario, schedule))
+def _steps(scenario: Scenario, policy: Policy, schedule: Schedule) -> Iterator[Places]:
+    episode = start_episode(scenario, to_records(scenario, schedule))
     begin(policy, episode, _SEED)
     while not episode.over:
         episode.advance(decide(policy, episode))
-        yield episode.vertex, episode.depth
+        yield episode.places()
 
 
-def _route(scenario: Scenario, policy: Policy, schedule: Schedule) -> Places:
+def _route(scenario: Scenario, policy: Policy, schedule: Schedule) -> list[Places]:
     return list(_steps(scenario, policy, schedule))
 
 
-def _parting(one: Places, other: Places) -> int:
+def _parting(one: list[Places], other: list[Places]) -> int:
     """The first step at which two routes differ."""
     return next(i for i, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
