@@ -9,7 +9,8 @@ import numpy as np
 from speed.released import before, before_and_now, now
 from speed.timing import Row
 from tree_defense_baselines import certify
-from tree_defense_gym import Scenario
+from tree_defense_gym import Scenario, rollout
+from tree_defense_gym.arrivals import Poisson
 
 
 def scoring() -> Iterator[Row]:
@@ -47,7 +48,7 @@ def replan(scenario: Scenario | None = None) -> Iterator[Row]:
 
 def team_replan(site: Scenario | None = None) -> Iterator[Row]:
     """Eight defenders on a street map, in units of about one block."""
-    scenario = (site or _town(range(1, 3), perimeter_depth=4)).with_team(8)
+    scenario = (site or town(range(1, 3), perimeter_depth=4)).with_team(8)
     rng, seconds = np.random.default_rng(0), []
     for _ in range(6):
         schedule, start = Poisson(rate=1).sample(scenario, 100, rng), time.process_time()
@@ -87,10 +88,12 @@ def certificate() -> Iterator[Row]:
     )
 
 
-def town() -> Scenario:
+def town(lengths: range = range(2, 17), perimeter_depth: int = 30) -> Scenario:
     """A grid of streets with blocks of uneven length, defended from its middle."""
     streets, rng = nx.grid_2d_graph(31, 31), np.random.default_rng(0)
     nx.set_node_attributes(streets, {corner: corner for corner in streets}, "pos")
     for edge in streets.edges:
-        streets.edges[edge]["length"] = int(rng.integers(2, 17))
-    return Scenario.from_graph(streets, root=(15, 15), perimeter_depth=30, spanning_tree=True)
+        streets.edges[edge]["length"] = int(rng.integers(lengths.start, lengths.stop))
+    return Scenario.from_graph(
+        streets, root=(15, 15), perimeter_depth=perimeter_depth, spanning_tree=True
+    )

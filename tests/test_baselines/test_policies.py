@@ -151,7 +151,7 @@ def test_replans_act_remembers_as_its_compiled_decision_does(overruled):
 def test_replan_follows_a_route_that_is_longer_than_its_trail(monkeypatch):
     schedule = [(0, leaf) for leaf in range(0, 16, 2)]
     whole = rollout(LONG_ROUTES, "replan", schedule).captured
-    monkeypatch.setattr("tree_defense_baselines.replan._MAX_TRAIL", 5 * 64)
+    monkeypatch.setattr("tree_defense_baselines.beam_search.MAX_TRAIL", 5 * 64)
     assert rollout(LONG_ROUTES, "replan", schedule).captured == whole
 
 
