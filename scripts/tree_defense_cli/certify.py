@@ -1,6 +1,7 @@
 """`tree-defense certify`."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,6 +19,7 @@ from tree_defense_cli.output import note, print_json, progress_bar, say
 
 if TYPE_CHECKING:
     from tree_defense_baselines import Limit, Patrol
+    from tree_defense_gym import Scenario
 
 
 @grouped
@@ -40,7 +42,7 @@ def certify(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Prove a competitive ratio for guard and the shield, and a limit for every defender."""
+    """Prove a ratio for guard and the shield, and a limit for all."""
     import tree_defense_baselines as baselines
     from tree_defense_baselines.toolkit import round_up
     from tree_defense_gym.toolkit import real, refuse_overwrite
@@ -84,7 +86,8 @@ def certify(
                 "share": str(patrol.share),
                 "limit": float(limit.ratio),
                 "limit_source": limit.source,
-                "states": len(patrol.states),
+                "states": _states(patrol),
+                "zones": [[*zone.leaves] for zone in patrol.team] or None,
                 "places": patrol.places,
                 "note": patrol.note,
             }
@@ -116,8 +119,28 @@ def say_best_possible(patrol: "Patrol | None", limit: "Limit") -> None:
         say(
             f"At most {round_up(patrol.ratio, 4)}, proven: guard and any shielded policy capture "
             f"at least {round_down(100 * patrol.share)}% of every schedule. The patrol has "
-            f"{len(patrol.states):,} states, at {patrol.places:,} of the tree's {places:,} places."
+            f"{_states(patrol):,} states, at {patrol.places:,} of the tree's {places:,} places."
         )
+        for defender, zone in enumerate(patrol.team):
+            say(f"Defender {defender} {duty(patrol.scenario, zone.leaves)}.")
+
+
+def duty(scenario: "Scenario", leaves: Sequence[int]) -> str:
+    """What a defender with this zone answers for."""
+    from tree_defense_gym.toolkit import some
+
+    gates = dict.fromkeys(map(scenario.tree.gate, leaves))
+    names = some([vertex_name(scenario, gate) for gate in gates])
+    return f"answers for the gate{'s' * (len(gates) > 1)} {names}" if gates else "is spare"
+
+
+def vertex_name(scenario: "Scenario", vertex: int) -> str:
+    """A vertex as --start takes it."""
+    return scenario.tree.labels[vertex] if scenario.tree.labels else str(vertex)
+
+
+def _states(patrol: "Patrol") -> int:
+    return sum(len(zone.states) for zone in patrol.zones)
 
 
 def _sentence(text: str) -> str:

@@ -2,12 +2,14 @@
 
     captured − share × released + Σ over live intruders of count × chance of capture.
 
-Each intruder is captured, lost or live, so that is
+Each defender has its own, over the intruders of its zone. Each is captured, lost or live, so it is
 
     (1 − share) × released − lost − Σ over live intruders of count × (1 − chance of capture),
 
-whoever made the captures. All but `released` is read from the episode. For that we count the
-intruders seen: leaving out one that is captured before it is seen only understates the balance.
+whoever made the captures. For `released` we count the intruders seen: leaving out one that is
+captured before it is seen only understates the balance.
+
+`state` and `releases` are one defender's, and `account` is all that its episode remembers.
 """
 
 import math
@@ -26,6 +28,7 @@ from tree_defense_gym.compiled import (
     Record,
     World,
     copy_present,
+    copy_release,
     decide,
     decides_for,
     inline,
@@ -39,16 +42,29 @@ _BITS = 31
 _LOW = 2**_BITS - 1
 _NOWHERE = -(2**62)
 
-_SIGHTING = record(oldest="f8", steps_left="i8", first_row="i8", rows="i8")
+# As plain numbers these would be literals, for each of which numba compiles `judge` again.
+_FIRST: Any = np.int64(0)
+_NO_WISH: Any = np.int64(-1)
 
-ACCOUNT = record(seen="i8", decisions="i8", overruled="i8")
+_SIGHTING = record(oldest="f8", steps_left="i8", origin="i8", rows="i8", width="i8")
+
+# `at_risk` is what the zone loses in the step under way, unless a teammate saves it.
+ACCOUNT = record(seen="i8", lost="i8", at_risk="i8", team_lost="i8", decisions="i8", overruled="i8")
 
 
 class Book(NamedTuple):
-    """The checker's table, with the states sorted by place. Amounts are in units of 1/`scale`."""
+    """The checker's tables, with the states sorted by place. Amounts are in units of 1/`scale`.
+
+    A *column* is a state. The zones' columns are numbered in a row, and their tables are laid end
+    to end, so that a chance is at `table[_row(...) + column]`.
+    """
 
     table: Array
     places: Array
+    first_column: Array
+    """For each defender, and one more for the end. A spare defender has no columns."""
+    owner: Array
+    """The defender that answers for each entrance."""
     sightings: Array
     first_sighting: Array
     scale: int
@@ -56,73 +72,181 @@ class Book(NamedTuple):
 
 
 class Ledger(NamedTuple):
-    """One episode's account, and room to try a step out. It is also `guard`'s memory."""
+    """A book, and room for each defender to try a step out. Episodes may take turns with it."""
 
     book: Book
-    account: Array
     twins: Array
     twin_releases: Array
     rows: Array
+
+
+class Guarded(NamedTuple):
+    """`guard`'s memory."""
+
+    ledger: Ledger
+    accounts: Array
+
+
+class GuardedTeam(NamedTuple):
+    """`guard`'s memory for a team."""
+
+    ledger: Ledger
+    accounts: Array
+    actions: Array
 
 
 class Shielded(NamedTuple):
     """A compiled defender's memory, behind the shield, and the copy of the world that it gets."""
 
     ledger: Ledger
+    accounts: Array
     world: World
     inner: Any
 
 
+class ShieldedTeam(NamedTuple):
+    """`Shielded`, for a compiled team."""
+
+    ledger: Ledger
+    accounts: Array
+    world: World
+    inner: Any
+    actions: Array
+
+
 @lru_cache(maxsize=4)
 def book_of(patrol: Patrol) -> Book:
-    """A patrol as compiled code takes it."""
-    chances = patrol.chances
-    places = np.array([_place(state.vertex, state.above) for state in patrol.states])
-    order = places.argsort(kind="stable")
-    sightings = [
-        (float(s.oldest), s.steps_left, s.first_row, s.rows)
-        for own in chances.sightings
-        for s in own
-    ]
+    """A patrol as compiled code takes it. An entrance in several zones counts in the first."""
+    owner = np.full(patrol.scenario.leaves, -1)
+    sightings: list[list[tuple[float, int, int, int, int]]] = [[] for _ in owner]
+    tables, places, first_column, size = [], [], [0], 0
+    for defender, (zone, chances) in enumerate(zip(patrol.zones, patrol.tables, strict=True)):
+        leaves = [leaf for leaf in zone.leaves if owner[leaf] < 0]
+        owner[leaves] = defender
+        own = np.array([_place(*state[:2]) for state in zone.states if leaves], np.int64)
+        order, width, origin = own.argsort(kind="stable"), len(own), size - first_column[-1]
+        for leaf in leaves:
+            sightings[leaf] = [
+                (float(s.oldest), s.steps_left, origin + s.first_row * width, s.rows, width)
+                for s in chances.sightings[leaf]
+            ]
+        tables.append(chances.table.take(order, axis=1).ravel())
+        places.append(own[order])
+        first_column.append(first_column[-1] + width)
+        size += tables[-1].size
+    scale = patrol.tables[0].scale
     return Book(
-        np.ascontiguousarray(chances.table[:, order]),
-        places[order],
-        np.array(sightings, _SIGHTING),
-        np.cumsum([0, *map(len, chances.sightings)]),
-        chances.scale,
-        math.ceil(patrol.share * chances.scale),
+        np.concatenate(tables) if len(tables) > 1 else tables[0],
+        np.concatenate(places),
+        np.array(first_column),
+        owner,
+        np.array([sighting for own in sightings for sighting in own], _SIGHTING),
+        np.cumsum([0, *map(len, sightings)]),
+        scale,
+        math.ceil(patrol.share * scale),
     )
 
 
-def new_ledger(book: Book, live: int, account: Array | None = None) -> Ledger:
+def new_ledger(book: Book, live: int) -> Ledger:
     """A ledger for up to `live` releases."""
-    account = np.zeros(1, ACCOUNT) if account is None else account
-    return Ledger(
-        book, account, np.zeros(1, STATE), np.zeros(live, RELEASE), np.zeros(live, np.int64)
-    )
+    defenders = len(book.first_column) - 1
+    twins, twin_releases = np.zeros(defenders, STATE), np.zeros((defenders, live), RELEASE)
+    return Ledger(book, twins, twin_releases, np.zeros(live, np.int64))
 
 
 @kernel
-def judge(world: World, states: Array, releases: Array, ledger: Ledger, wish: int) -> int:
-    """`wish` if it keeps the balance, else the action that leaves it highest.
+def judge(
+    world: World,
+    states: Array,
+    releases: Array,
+    ledger: Ledger,
+    accounts: Array,
+    defender: int,
+    wish: int,
+) -> int:
+    """`wish` if it keeps the defender's balance, else the action that leaves it highest.
 
-    A negative `wish` is no wish. The ledger's twin is left as that action leaves the episode.
+    A negative `wish` is no wish. `releases` is the defender's own row. Its twin is left as the
+    action leaves its zone.
     """
-    state, account = states[0], ledger.account[0]
-    if state.steps == 0:
-        account.seen = account.decisions = account.overruled = 0
-    account.decisions += 1
+    state, account = states[defender], accounts[defender]
+    open_decision(world, state, releases, ledger, account, defender)
     if wish >= 0 and ledger.book.share == 0:
         return wish
-    for i in range(state.first_live, state.first_pending):
-        account.seen += is_new(world, state.steps, releases[i].time) * releases[i].count
-
     action = wish
-    if wish < 0 or _try(world, state, releases, ledger, wish, True)[0] < 0:
+    if wish < 0 or not is_safe(world, state, releases, ledger, account, defender, wish):
         account.overruled += wish >= 0
-        action = _best_action(world, state, releases, ledger)
-        _try(world, state, releases, ledger, action, True)
+        action = safest_action(world, state, releases, ledger, account, defender)
+        commit(world, state, releases, ledger, account, defender, action)
+    else:
+        account.at_risk = ledger.twins[defender].lost
     return action
+
+
+@inline
+def open_decision(
+    world: World, state: Record, releases: Array, ledger: Ledger, account: Record, defender: int
+) -> None:
+    """Bring the account up to date, once at each decision. It restarts with the episode."""
+    if state.steps == 0:
+        account.seen = account.lost = account.at_risk = account.team_lost = 0
+        account.decisions = account.overruled = 0
+    account.decisions += 1
+    # The episode counts only the whole team's losses. Neither number is less than the zone's.
+    account.lost += min(account.at_risk, state.lost - account.team_lost)
+    account.team_lost = state.lost
+    for i in range(state.first_live, state.first_pending):
+        release = releases[i]
+        is_own = ledger.book.owner[release.leaf] == defender
+        account.seen += (is_own & is_new(world, state.steps, release.time)) * release.count
+
+
+@inline
+def is_safe(
+    world: World,
+    state: Record,
+    releases: Array,
+    ledger: Ledger,
+    account: Record,
+    defender: int,
+    action: int,
+) -> bool:
+    """Whether an action keeps the balance, whatever the teammates do. The share is above 0."""
+    return _try(world, state, releases, ledger, account, defender, action, np.bool_(True))[0] >= 0
+
+
+@inline
+def safest_action(
+    world: World, state: Record, releases: Array, ledger: Ledger, account: Record, defender: int
+) -> int:
+    """A tie goes up, toward the next intruder wherever it may enter, and then to waiting.
+
+    With no share to keep it goes down instead, since the root is too far from any gate.
+    """
+    ways_down = 1 if state.above > 0 else world.vertices[state.vertex].children
+    action, best = WAIT, (_NOWHERE, 0)
+    for i in range(DOWN + ways_down):
+        move = UP - i if i < DOWN else i
+        if move != UP or state.vertex != 0:
+            balance = _try(world, state, releases, ledger, account, defender, move, np.bool_(False))
+            if balance > best or (balance == best and ledger.book.share == 0):
+                action, best = move, balance
+    return action
+
+
+@inline
+def commit(
+    world: World,
+    state: Record,
+    releases: Array,
+    ledger: Ledger,
+    account: Record,
+    defender: int,
+    action: int,
+) -> None:
+    """Note what the action that is played will cost the zone."""
+    _try(world, state, releases, ledger, account, defender, action, np.bool_(True))
+    account.at_risk = ledger.twins[defender].lost
 
 
 @inline
@@ -131,64 +255,82 @@ def is_new(world: World, steps: int, time: float) -> bool:
     return time > (steps - 1) / world.steps_per_unit + TIE
 
 
-@decides_for(Ledger)
-def _guard(world: World, states: Array, releases: Array, ledger: Ledger) -> int:
-    return judge(world, states, releases, ledger, np.int64(-1))  # type: ignore[arg-type]
+@decides_for(Guarded)
+def _guard(world: World, states: Array, releases: Array, memory: Guarded) -> int:
+    return judge(world, states, releases, memory.ledger, memory.accounts, _FIRST, _NO_WISH)
+
+
+@decides_for(GuardedTeam)
+def _guard_team(world: World, states: Array, releases: Array, memory: GuardedTeam) -> int:
+    ledger, accounts = memory.ledger, memory.accounts
+    for m in range(len(states)):
+        memory.actions[m] = judge(world, states, releases[m], ledger, accounts, m, _NO_WISH)
+    return 0
 
 
 @decides_for(Shielded)
 def _shield(world: World, states: Array, releases: Array, memory: Shielded) -> int:
-    # The defender may write to its arguments, so it gets copies.
     ledger = memory.ledger
-    _copy_to_twin(states[0], releases, ledger)
-    wish = np.int64(decide(memory.world, ledger.twins, ledger.twin_releases, memory.inner))
-    return judge(world, states, releases, ledger, wish)  # type: ignore[arg-type]
+    _lend(states[0], releases, ledger, 0)
+    wish: Any = np.int64(decide(memory.world, ledger.twins, ledger.twin_releases[0], memory.inner))
+    return judge(world, states, releases, ledger, memory.accounts, _FIRST, wish)
+
+
+@decides_for(ShieldedTeam)
+def _shield_team(world: World, states: Array, releases: Array, memory: ShieldedTeam) -> int:
+    ledger, wishes = memory.ledger, memory.inner.actions
+    for m in range(len(states)):
+        _lend(states[m], releases[m], ledger, m)
+    decide(memory.world, ledger.twins, ledger.twin_releases, memory.inner)
+    for m in range(len(states)):
+        memory.actions[m] = judge(world, states, releases[m], ledger, memory.accounts, m, wishes[m])
+    return 0
 
 
 @inline
-def _copy_to_twin(state: Record, releases: Array, ledger: Ledger) -> None:
-    copy_present(state, releases, ledger.twins[0], ledger.twin_releases)
-    ledger.twins[0].lost = state.lost
-
-
-@inline
-def _best_action(world: World, state: Record, releases: Array, ledger: Ledger) -> int:
-    """A tie goes up, toward the next intruder wherever it may enter, and then to waiting.
-
-    With no share to keep it goes down instead, since the root is too far from any gate.
-    """
-    ways_down = 1 if state.above > 0 else world.vertices[state.vertex].children
-    action, best = WAIT, (_NOWHERE, 0)
-    for i in range(DOWN + ways_down):
-        candidate = UP - i if i < DOWN else i
-        if candidate != UP or state.vertex != 0:
-            balance = _try(world, state, releases, ledger, candidate, False)
-            if balance > best or (balance == best and ledger.book.share == 0):
-                action, best = candidate, balance
-    return action
+def _lend(state: Record, releases: Array, ledger: Ledger, defender: int) -> None:
+    """A policy may write to its arguments, so it gets the twins."""
+    copy_present(state, releases, ledger.twins[defender], ledger.twin_releases[defender])
+    ledger.twins[defender].lost = state.lost
 
 
 @kernel
 def _try(
-    world: World, state: Record, releases: Array, ledger: Ledger, action: int, any_will_do: bool
+    world: World,
+    state: Record,
+    releases: Array,
+    ledger: Ledger,
+    account: Record,
+    defender: int,
+    action: int,
+    any_will_do: np.bool_,
 ) -> tuple[int, int]:
     """Play `action` on the twin. Returns the highest balance of a state at the place reached.
 
     If `any_will_do`, returns the first that is not negative.
     """
-    book, twin, live = ledger.book, ledger.twins[0], ledger.twin_releases
-    _copy_to_twin(state, releases, ledger)
+    book, twin, live = ledger.book, ledger.twins[defender], ledger.twin_releases[defender]
+    size = 0
+    for i in range(state.first_live, state.first_pending):
+        copy_release(releases[i], live[size])
+        size += book.owner[releases[i].leaf] == defender
+    twin.time, twin.depth, twin.steps = state.time, state.depth, state.steps
+    twin.vertex, twin.above, twin.lost = state.vertex, state.above, 0
+    twin.first_live, twin.first_pending, twin.size = 0, size, size
     step(world, twin, live, action)
-    high, low = _plus(0, 0, ledger.account[0].seen, book.scale - book.share)
-    settled = _plus(high, low, twin.lost, -book.scale)
+    first, end = book.first_column[defender], book.first_column[defender + 1]
+    if first == end:
+        return np.int64(action == WAIT), 0  # type: ignore[return-value]
+    high, low = _plus(0, 0, account.seen, book.scale - book.share)
+    settled = _plus(high, low, account.lost + twin.lost, -book.scale)
     for i in range(twin.first_live, twin.first_pending):
         ledger.rows[i] = _row(world, book, live[i], twin.steps)
     place, best = _place(twin.vertex, twin.above), (_NOWHERE, 0)
-    column = np.searchsorted(book.places, place)
-    while column < len(book.places) and book.places[column] == place:
+    column = first + np.searchsorted(book.places[first:end], place)
+    while column < end and book.places[column] == place:
         high, low = settled
         for i in range(twin.first_live, twin.first_pending):
-            chance = book.table[ledger.rows[i], column]
+            chance = book.table[ledger.rows[i] + column]
             high, low = _plus(high, low, live[i].count, chance - book.scale)
         if (high, low) > best:
             best = high, low
@@ -200,7 +342,7 @@ def _try(
 
 @inline
 def _row(world: World, book: Book, release: Record, steps: int) -> int:
-    """A release's row of the table. Its class comes from its own time, so it never changes."""
+    """Where a release's row begins. Its class comes from its own time, so it never changes."""
     seen = round(release.time * world.steps_per_unit)
     seen += release.time > seen / world.steps_per_unit + TIE
     age = seen - release.time * world.steps_per_unit
@@ -209,7 +351,7 @@ def _row(world: World, book: Book, release: Record, steps: int) -> int:
         i += 1
     sighting = book.sightings[i]
     row: int = min(max(sighting.steps_left - (steps - seen) + 1, 0), sighting.rows - 1)
-    return row + sighting.first_row  # type: ignore[no-any-return]
+    return sighting.origin + row * sighting.width  # type: ignore[no-any-return]
 
 
 @inline

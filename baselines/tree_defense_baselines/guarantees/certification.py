@@ -10,18 +10,20 @@ from fractions import Fraction
 from functools import lru_cache
 from pathlib import Path
 
-from tree_defense_baselines.guarantees.checker import MAX_TABLE, State, TooLargeError
+from tree_defense_baselines.guarantees.checker import MAX_TABLE, TooLargeError
+from tree_defense_baselines.guarantees.gates import MAX_LEAVES
 from tree_defense_baselines.guarantees.growing_patrol import Draft
-from tree_defense_baselines.guarantees.patrol import HEAD, Patrol, with_best_share
+from tree_defense_baselines.guarantees.no_share import why_no_share
+from tree_defense_baselines.guarantees.patrol import HEADS, Patrol, with_best_share
 from tree_defense_baselines.guarantees.patrol_search import Progress, Search
-from tree_defense_baselines.guarantees.reach import why_no_share
-from tree_defense_baselines.guarantees.simple_patrols import roaming, slowed, tour_patrols, widened
+from tree_defense_baselines.guarantees.reach import hub_of
+from tree_defense_baselines.guarantees.simple_patrols import slowed, tour_patrols, widened
+from tree_defense_baselines.guarantees.team_patrols import GLANCE, ZoneProofs, without_share
 from tree_defense_baselines.guarantees.wording import round_up
 from tree_defense_gym import InputError, Scenario
 from tree_defense_gym.toolkit import MAX_SEED, InputWarning, fraction, real, whole
 
 SHIPPED = Path(__file__).parent / "shipped"
-MAX_LEAVES = 2**17
 
 _SEARCH_VERSION = 1  # part of the cache's names: raise it when the search changes
 _GIVEN_UP_TO_OPEN = Fraction(1, 1_000)
@@ -40,7 +42,8 @@ def certify(
 ) -> Patrol:
     """A patrol whose share the checker has passed: a proof for `guard` and for the shield.
 
-    Where no finite ratio can be proven, the share is 0 and `note` says why.
+    For a team the search also gives each defender a zone. Where no finite ratio can be proven, the
+    share is 0 and `note` says why.
 
     Args:
         ratio: Accept a ratio this loose, to open more of the tree to a shielded policy.
@@ -71,11 +74,11 @@ def certify(
     if not search:
         return _meeting(goal, known or _glance(scenario, goal))
     # More time must not end worse than the usual search, whether or not that has been run yet.
-    if cache and (shipped := _stored(shipped_path(scenario), scenario)):
+    if cache and (shipped := _shipped(scenario)):
         start = [shipped]
     else:
         start = [certify(scenario, cache=cache, progress=progress)] if budget > usual else []
-    patrol = _find(scenario, start, goal, budget, seed, progress or _silent)
+    patrol = _find(scenario, start, goal, budget, seed, progress or _silent, cache)
     if cache and patrol.share:
         _remember(patrol, path)
     return patrol
@@ -108,7 +111,22 @@ def is_searched(scenario: Scenario) -> bool:
 
 def _known(scenario: Scenario) -> Patrol | None:
     remembered = _cache_path(scenario, None, _usual_seconds(scenario), 0)
-    return _stored(shipped_path(scenario), scenario) or _stored(remembered, scenario)
+    return _shipped(scenario) or _stored(remembered, scenario)
+
+
+@lru_cache(maxsize=16)
+def _from_elsewhere(patrol: Patrol, scenario: Scenario) -> Patrol:
+    return Patrol(scenario, patrol.states, patrol.share)
+
+
+def _shipped(scenario: Scenario) -> Patrol | None:
+    """One defender's patrol serves from any start at which it has a state."""
+    at_root = scenario.with_team(scenario.defenders)
+    patrol = _stored(shipped_path(at_root), at_root)
+    if patrol is None or scenario == at_root:
+        return patrol
+    serves = any(state[:2] == (scenario.starts[0], 0) for state in patrol.states)
+    return _from_elsewhere(patrol, scenario) if serves else None
 
 
 def _usual_seconds(scenario: Scenario) -> float:
@@ -119,8 +137,24 @@ def shipped_path(scenario: Scenario) -> Path | None:
     """Where the package keeps a full tree's certificate, if it has one."""
     shape = (scenario.depth, scenario.branching, scenario.perimeter_depth)
     name = "-".join(map(str, (*shape, *scenario.speed.as_integer_ratio())))
-    whole_steps = scenario.steps_per_unit == 1
-    return SHIPPED / f"{name}.json" if "map" not in scenario.to_dict() and whole_steps else None
+    name += f"-team-{scenario.defenders}" * (scenario.defenders > 1)
+    is_plain = scenario.steps_per_unit == 1 and not any(scenario.starts)
+    return SHIPPED / f"{name}.json" if is_plain and "map" not in scenario.to_dict() else None
+
+
+def zone_proofs(site: Scenario, seed: int, cache: bool, progress: Progress | None) -> ZoneProofs:
+    """What searches for the patrols of a site's zones. Only long searches are remembered."""
+
+    def prove(zone: Scenario, seconds: float) -> Patrol:
+        if cache and (shipped := _shipped(zone)):
+            return shipped
+        if seconds > GLANCE:
+            return certify(zone, seconds=seconds, seed=seed, cache=cache, progress=progress)
+        if progress:
+            progress("choosing zones", 0.0)
+        return _find(zone, [], None, seconds, seed, _silent, cache)
+
+    return ZoneProofs(site, prove, seed)
 
 
 def _find(
@@ -130,9 +164,19 @@ def _find(
     seconds: float,
     seed: int,
     progress: Progress,
+    cache: bool,
 ) -> Patrol:
     if why_no_share(scenario):
-        return _meeting(goal, _without_share(scenario))
+        return _meeting(goal, without_share(scenario))
+    # The search for one patrol needs the root to be on its way.
+    is_aside = any(scenario.starts) and hub_of(
+        scenario.tree, (*scenario.starts, *scenario.tree.gates)
+    )
+    if scenario.defenders > 1 or is_aside:
+        found = zone_proofs(scenario, seed, cache, progress).best(scenario.starts, seconds, goal)
+        return _meeting(
+            goal, found if goal and found.share >= goal else max([*start, found], key=_rank)
+        )
     progress("checking simple patrols", 0.0)
     patrols = [*start]
     for tour in tour_patrols(scenario):
@@ -192,16 +236,8 @@ def _from_whole_steps(
 
 
 @lru_cache(maxsize=8)
-def _without_share(scenario: Scenario) -> Patrol:
-    """A patrol that proves nothing, but still gives `guard` the gates to move between."""
-    with suppress(TooLargeError):
-        return Patrol(scenario, roaming(scenario), Fraction(0))
-    return Patrol(scenario, [State(0, 0, [(0, 1)])], Fraction(0))
-
-
-@lru_cache(maxsize=8)
 def _glance(scenario: Scenario, goal: Fraction | None) -> Patrol:
-    return _find(scenario, [], goal, 0.5, 0, _silent)
+    return _find(scenario, [], goal, 0.5, 0, _silent, False)
 
 
 def _rank(patrol: Patrol) -> tuple[Fraction, int]:
@@ -223,7 +259,7 @@ def _remember(patrol: Patrol, path: Path) -> None:
     """Store a patrol, in place of nothing but an earlier one of ours."""
     with suppress(OSError, InputError):  # a full or closed disk costs only the next search
         taken = path.exists()
-        if taken and not path.read_bytes().startswith(HEAD.encode()):
+        if taken and not path.read_bytes().startswith(tuple(map(str.encode, HEADS))):
             warnings.warn(
                 f"{path} is not a patrol that this version wrote, so it is left alone and the "
                 "search will be repeated; move it away",

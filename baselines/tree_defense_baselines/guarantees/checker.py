@@ -32,6 +32,13 @@ class State(NamedTuple):
     next: Sequence[tuple[int, int]]
 
 
+class Zone(NamedTuple):
+    """The entrances for which one defender answers, and its patrol. A spare one needs neither."""
+
+    leaves: Sequence[int]
+    states: Sequence[State]
+
+
 class Sighting(NamedTuple):
     """A class of newly seen intruders, no older than `oldest`, and its rows in the table.
 
@@ -50,7 +57,7 @@ class Chances(NamedTuple):
     scale: int
     table: NDArray[np.int32]
     sightings: list[list[Sighting]]
-    """For each entrance, youngest first."""
+    """For each entrance, youngest first; none for one outside the zone."""
     least: Fraction
     """Over all states and all intruders that can be newly seen."""
 
@@ -59,36 +66,70 @@ class TooLargeError(InputError):
     """The table of chances would not fit in memory."""
 
 
-def check(scenario: Scenario, states: Sequence[State], share: Fraction) -> Chances:
-    """The patrol's table of chances, if it has this share. Raises `InputError` if not."""
+def check(scenario: Scenario, zones: Sequence[Zone], share: Fraction) -> list[Chances]:
+    """Each zone's table of chances, if together they have this share. Else raises `InputError`."""
     if not 0 <= share <= 1:
         raise InputError(f"a share is from 0 to 1, not {share}")
+    _check_cover(scenario, zones)
     # With the share's denominator in the scale, a share such as 1/3 suffers no rounding.
     unit = share.denominator if share.denominator <= MAX_SCALE else 1
-    found = chances(scenario, states, unit << (MAX_SCALE // unit).bit_length() - 1)
-    if found.least < share:
+    scale = unit << (MAX_SCALE // unit).bit_length() - 1
+    tables, room = [], MAX_TABLE
+    for defender, (leaves, states) in enumerate(zones):
+        if not (leaves or states):
+            states = [State(scenario.starts[defender], 0, [(0, 1)])]
+        try:
+            found = chances(scenario.alone(defender), states, scale, room, leaves)
+            if found.least < share:
+                raise InputError(
+                    f"the patrol claims a share of {share} ({float(share):.9f}), but the checker "
+                    f"proves only {math.floor(found.least * 10**9) / 10**9:.9f}; "
+                    "lower the claim or certify again"
+                )
+        except InputError as error:
+            raise type(error)(f"in zone {defender}, " * (len(zones) > 1) + str(error)) from None
+        tables.append(found)
+        room -= found.table.size
+    return tables
+
+
+def _check_cover(scenario: Scenario, zones: Sequence[Zone]) -> None:
+    if len(zones) != scenario.defenders:
         raise InputError(
-            f"the patrol claims a share of {share} ({float(share):.9f}), but the checker proves "
-            f"only {math.floor(found.least * 10**9) / 10**9:.9f}; lower the claim or certify again"
+            f"there must be one zone for each defender: {scenario.defenders}, not {len(zones)}"
         )
-    return found
+    covered, entrances = {leaf for zone in zones for leaf in zone.leaves}, range(scenario.leaves)
+    if stray := covered.difference(entrances):
+        raise InputError(f"a zone has leaf {min(stray)}, but the leaves are 0 to {entrances[-1]}")
+    if left_out := set(entrances) - covered:
+        raise InputError(
+            f"the zones must cover every entrance, and leaf {min(left_out)} is in none"
+        )
 
 
 def chances(
-    scenario: Scenario, states: Sequence[State], scale: int = MAX_SCALE, limit: int = MAX_TABLE
+    scenario: Scenario,
+    states: Sequence[State],
+    scale: int = MAX_SCALE,
+    limit: int = MAX_TABLE,
+    zone: Sequence[int] | None = None,
 ) -> Chances:
-    """Every state's chance of capturing every live intruder, in units of 1/`scale`."""
+    """Every state's chance of capturing every live intruder, in units of 1/`scale`.
+
+    The scenario is one defender's. With `zone`, only the intruders of those entrances count.
+    """
+    (start,) = scenario.starts
     tree, speed = scenario.tree, scenario.speed
     parents, steps = tree.vertices["parent"].tolist(), tree.vertices["steps"].tolist()
     heights = [0] * len(parents)
     for vertex in range(1, len(parents)):
         heights[vertex] = heights[parents[vertex]] + steps[vertex]
-    moves = _moves(states, parents, steps, heights)
+    moves = _moves(states, start, parents, steps, heights)
 
     # Intruders from below the last edge that the patrol uses differ only in their lifetimes.
     used = {state.vertex for state in states}
     routes: dict[tuple[int, ...], dict[Fraction, list[int]]] = defaultdict(dict)
-    for leaf in range(scenario.leaves):
+    for leaf in range(scenario.leaves) if zone is None else zone:
         vertex, gate, route = tree.leaf_vertex(leaf), tree.gate(leaf), []
         lifetime = (heights[vertex] - heights[gate]) / speed
         while vertex != gate:
@@ -126,7 +167,8 @@ def chances(
                             sightings[leaf] += [
                                 Sighting(lifetime - left - low, left, first_row, rows)
                             ]
-    return Chances(scale, np.array(table), [*map(sorted, sightings)], Fraction(least, scale))
+    whole = np.array(table, np.int32).reshape(-1, len(states))
+    return Chances(scale, whole, [*map(sorted, sightings)], Fraction(least, scale))
 
 
 class _Moves(NamedTuple):
@@ -158,14 +200,15 @@ def _backward(
 
 
 def _moves(
-    states: Sequence[State], parents: list[int], steps: list[int], heights: list[int]
+    states: Sequence[State], origin: int, parents: list[int], steps: list[int], heights: list[int]
 ) -> _Moves:
     """The transitions, once it is clear that they make a patrol."""
     for i, (vertex, above, _) in enumerate(states):
         if not (0 <= vertex < len(steps) and 0 <= above < max(steps[vertex], 1)):
             raise InputError(f"state {i} is {above} steps above vertex {vertex}: no such place")
-    if not any(state.vertex == 0 for state in states):
-        raise InputError("the patrol has no state at the root, where the defender starts")
+    if not any(state[:2] == (origin, 0) for state in states):
+        where = f"vertex {origin}" if origin else "the root"
+        raise InputError(f"the patrol has no state at {where}, where the defender starts")
     moves: list[tuple[int, ...]] = []
     first = []
     for i, state in enumerate(states):

@@ -1,6 +1,6 @@
 """A patrol while it is being searched for: how it grows, shrinks and becomes a real one.
 
-On a full tree one draft state stands for many real ones, which differ by their *frame*: the
+On a symmetric tree one draft state stands for many real ones, which differ by their *frame*: the
 child last entered at each level. A move down has a *turn*, and enters the child that many after
 the frame's. Chances then depend only on where an intruder is relative to the frame.
 """
@@ -124,9 +124,8 @@ class Draft:
     def states(self, total: int) -> list[State]:
         """The real patrol, with whole weights that add up to about `total` in each state."""
         places, choices = self._in_steps()
-        scenario, tree = self.region.scenario, self.region.tree
-        ways, remembered = scenario.branching, _frame_length(self.region, self.core)
-        levels = [round(tree.depth(vertex)) * scenario.is_full for vertex, _ in places]
+        ways, remembered = self.region.scenario.branching, _frame_length(self.region, self.core)
+        levels = [self.region.reach.level(vertex) for vertex, _ in places]
         lengths = [max(level, remembered) for level in levels]
         first = np.cumsum([0, *(ways**length for length in lengths)]).tolist()
         states = []
@@ -154,10 +153,10 @@ class Draft:
         """About how many chances the checker would compute for the real patrol."""
         scenario, places = self.region.scenario, self._in_steps()[0]
         rows = scenario.lifetime * scenario.steps_per_unit
-        if not scenario.is_full:
+        if not self.region.reach.is_symmetric:
             return int(len(places) * rows * graph.caught.shape[2])
         ways, remembered = scenario.branching, _frame_length(self.region, self.core)
-        lengths = [max(round(self.region.tree.depth(v)), remembered) for v, _ in places]
+        lengths = [max(self.region.reach.level(v), remembered) for v, _ in places]
         columns = graph.caught.shape[2] * ways ** (max(lengths) - remembered)
         return int(sum(ways**length for length in lengths) * rows * columns)
 
@@ -182,11 +181,11 @@ class Draft:
 
 
 def _branches(region: Region, place: Place) -> bool:
-    return region.scenario.is_full and place[1] == 0
+    return region.reach.is_symmetric and place[1] == 0 and place[0] >= region.reach.hub
 
 
 def _frame_length(region: Region, core: int) -> int:
-    return round(region.tree.depth(region.stops[core - 1][0])) * region.scenario.is_full
+    return region.reach.level(region.stops[core - 1][0])
 
 
 def _turned(frame: int, ways: int, position: int, turn: int) -> int:
@@ -206,7 +205,7 @@ def _intruders(
     speed, ways, remembered = scenario.speed, scenario.branching, _frame_length(region, core)
     # Of the entrances below one last edge of the core, the nearest is the hardest.
     nearest: dict[int, int] = {}
-    if scenario.is_full:
+    if region.reach.is_symmetric:
         leftmost = region.stops[core - 1][0]
         nearest = {v: tree.leaves(v).start for v in range(leftmost, leftmost + ways**remembered)}
     else:
@@ -239,7 +238,10 @@ def _intruders(
     for move, (start, end, turn) in enumerate(moves):
         before, after = region.reach.height(start), region.reach.height(end)
         if turn:
-            position, classes = remembered - round(tree.depth(end[0])), len(columns) // len(nearest)
+            position, classes = (
+                remembered - region.reach.level(end[0]),
+                len(columns) // len(nearest),
+            )
             frames = [_turned(frame, ways, position, -turn) for frame in range(len(nearest))]
             renamed[move] = (np.multiply(frames, classes)[:, None] + np.arange(classes)).ravel()
         edge = (start if before >= after else end)[0]

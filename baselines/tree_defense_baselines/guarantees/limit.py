@@ -1,15 +1,20 @@
 """The best known limit: a ratio that no deterministic defender can beat."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
+from tree_defense_baselines.adversaries.lure import lure_and_burst
+from tree_defense_baselines.guarantees.checker import TooLargeError
+from tree_defense_baselines.guarantees.gates import gates_of
 from tree_defense_baselines.guarantees.limit_game import Game, Rules, seconds_to_solve
 from tree_defense_baselines.guarantees.limit_game_moves import Board
-from tree_defense_baselines.guarantees.limit_game_play import lure_and_burst, play_game
-from tree_defense_baselines.guarantees.reach import fatal_gap, why_no_share
+from tree_defense_baselines.guarantees.limit_game_play import play_game
+from tree_defense_baselines.guarantees.no_share import why_no_share
+from tree_defense_baselines.guarantees.reach import fatal_gap
 from tree_defense_gym import Scenario, Schedule, make_policy
 from tree_defense_gym.toolkit import is_stochastic, policy_lock, real, strongest_limit
 
@@ -20,7 +25,7 @@ _LARGER_GAMES = (Rules(2, (2, 3, 5)), Rules(3, (2, 3, 5)), Rules(4, (1,)), Rules
 
 @dataclass(frozen=True)
 class Limit:
-    """No deterministic defender that decides every dt has a competitive ratio below `ratio`."""
+    """No deterministic defender or team that decides every dt has a ratio below `ratio`."""
 
     scenario: Scenario
     ratio: Fraction | float
@@ -40,8 +45,8 @@ class Limit:
         if is_stochastic(defender):
             return None
         with policy_lock(defender):
-            if gap := fatal_gap(self.scenario):
-                return lure_and_burst(self.scenario, gap, defender)
+            if (gate := _lure(self.scenario)) is not None:
+                return lure_and_burst(self.scenario, gate, defender)
             return play_game(_game(self.scenario, self.rules), defender) if self.rules else None
 
     def to_dict(self) -> dict[str, Any]:
@@ -51,6 +56,8 @@ class Limit:
 
 def best_limit(scenario: Scenario, *, seconds: float | None = None) -> Limit:
     """The higher of the paper's limits and what the limit game forces at the scenario's dt.
+
+    Those are for one defender. A team's limit is infinite if it is too small, and otherwise 1.
 
     Args:
         seconds: About how long to spend, on games with more releases and with bursts too. By
@@ -64,14 +71,14 @@ def best_limit(scenario: Scenario, *, seconds: float | None = None) -> Limit:
 
 @lru_cache(maxsize=64)
 def _best_limit(scenario: Scenario, games: tuple[Rules, ...], seconds: float) -> Limit:
-    theorem = strongest_limit(scenario)
-    if fatal_gap(scenario):
+    theorem = strongest_limit(scenario) if scenario.starts == (0,) else None
+    if _lure(scenario) is not None:
         by_paper = theorem is not None and theorem.ratio == math.inf
         source = "Theorem III.1" if by_paper else "Theorem III.1's argument, at this dt"
         return Limit(scenario, math.inf, source, why_no_share(scenario))
     forced: Fraction | float = Fraction(1)
     winner = None
-    for rules in games:
+    for rules in games if scenario.defenders == 1 else ():
         if (cost := seconds_to_solve(scenario, rules)) <= seconds:
             seconds -= cost
             if (ratio := _game(scenario, rules).ratio) > forced:
@@ -83,6 +90,16 @@ def _best_limit(scenario: Scenario, games: tuple[Rules, ...], seconds: float) ->
     what = "single intruders" if winner.sizes == (1,) else f"bursts of sizes {winner.sizes}"
     note = f"{winner.releases} {what} force it on any defender that decides at this dt"
     return Limit(scenario, forced, "the limit game", note, winner)
+
+
+def _lure(scenario: Scenario) -> int | None:
+    """A gate at which the lure beats these defenders, if one is known."""
+    if (gap := fatal_gap(scenario)) and scenario.defenders == 1:
+        return gap.vertex
+    with suppress(TooLargeError):
+        if gap and scenario.defenders < (gates := gates_of(scenario)).at_least:
+            return gates.lure
+    return None
 
 
 @lru_cache(maxsize=4)

@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from tree_defense_baselines.guarantees.patrol_stops import way_up
-from tree_defense_baselines.guarantees.reach import Place, reach_of
+from tree_defense_baselines.guarantees.reach import Place, reach_of, steps_to_anywhere
 from tree_defense_gym import Release, Scenario, Schedule, solve_offline
 from tree_defense_gym.compiled import Array
 
@@ -23,7 +23,7 @@ class Board:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.tree, self.reach = scenario, scenario.tree, reach_of(scenario)
-        self.start = max(self.reach.heights)
+        self.start = steps_to_anywhere(scenario)
         """The step of the first release."""
         # A delay that puts no intruder at a place exactly at a decision, so there are no ties.
         self.delay = Fraction(1, next(n for n in count(1021) if scenario.speed.numerator % n))

@@ -9,7 +9,7 @@ import numpy as np
 from tree_defense_baselines.guarantees.gradient_ascent import Graph, ascend, new_climb
 from tree_defense_baselines.guarantees.growing_patrol import Draft
 from tree_defense_baselines.guarantees.patrol_stops import Region
-from tree_defense_baselines.guarantees.reach import reach_of, tightest_gates
+from tree_defense_baselines.guarantees.reach import reach_of, start_gap, tightest_gates
 from tree_defense_gym import Scenario
 from tree_defense_gym.compiled import Array
 
@@ -85,8 +85,8 @@ class Search:
         """Drafts with ever more stops, for as long as they keep `share`."""
         self._remark = "opening more of the tree"
         self._spent = min(self._spent, 0.8 * self._budget)  # a short search overruns its part
-        region, core = found.draft.region, found.draft.core
-        sizes = [size for size in region.sizes() if size > core]
+        region = found.draft.region
+        sizes = [size for size in region.sizes() if size > max(found.draft.core, region.needed)]
         while sizes and self._spent < 1.2 * self._budget:
             size = sizes[len(sizes) // 2]
             outer = [*range(max(found.draft.stops) + 1, size)]
@@ -118,7 +118,8 @@ class Search:
     def _start(self, region: Region, core: int, memory: int) -> Found | None:
         """From random weights, with up to `memory` states at each stop."""
         while True:
-            draft = Draft(region, core, [], []).grown([*range(core)] * memory, self._rng)
+            stops = [*range(core)] * memory + [*range(core, region.needed)] * 2
+            draft = Draft(region, core, [], []).grown(stops, self._rng)
             if self._fits(draft):
                 return self._climb(self._climb(draft, _EXPLORE).draft, _SETTLE)
             if memory == 1:
@@ -173,8 +174,8 @@ def _work(graph: Graph) -> float:
 
 def _strides(scenario: Scenario) -> list[int]:
     """The steps between a patrol's choices. It must be able to turn round in its time to spare."""
-    longest = math.floor(tightest_gates(scenario).slack) + 1
-    if scenario.is_full:
+    longest = math.floor(min(tightest_gates(scenario).slack, start_gap(scenario).slack)) + 1
+    if reach_of(scenario).is_symmetric:
         edge = scenario.steps_per_unit
         fitting = [n for n in range(min(edge, longest), 0, -1) if edge % n == 0]
         return fitting[:2] if edge <= 4 else fitting[:1]

@@ -7,7 +7,6 @@ from heapq import heappop, heappush
 from itertools import islice
 
 from tree_defense_baselines.guarantees.reach import Place, reach_of, tightest_gates
-from tree_defense_baselines.tour import branches
 from tree_defense_gym import Scenario
 
 _MOST_STOPS = 400
@@ -16,15 +15,18 @@ _MOST_STOPS = 400
 class Region:
     """The *stops*: places where a patrol makes its choices. Between two it just walks.
 
-    The first `inner` stops join the root to the gates. The others lie outside the perimeter,
-    the most harmless first, and each after the stop above it. On a full tree all branches are
-    alike, so the leftmost stands for them all.
+    The first `inner` stops join the root to the gates and the start. The others lie outside the
+    perimeter, the most harmless first, and each after the stop above it. On a symmetric tree the
+    leftmost branch stands for them all, and a start outside the perimeter is no inner stop: the
+    first `needed` stops include it.
     """
 
     def __init__(self, scenario: Scenario, stride: int) -> None:
         self.scenario, self.tree, self.reach = scenario, scenario.tree, reach_of(scenario)
         self.stride = stride
         self.spare = tightest_gates(scenario).slack
+        self._start = start = (scenario.starts[0], 0)
+        self._way_in = set() if self.reach.is_symmetric else {start, *way_up(scenario, start)}
         self.stops: list[Place] = [(0, 0)]
         self.above = [0]
         """The stop above each."""
@@ -39,10 +41,15 @@ class Region:
             self.above.append(parent)
             self.inner += outside <= 0
             self._queue_below(len(self.stops) - 1, waiting)
+        self.needed = self.inner
+        if self.reach.is_symmetric:
+            self.needed = max(
+                self.inner, min(self.reach.height(start) // stride + 1, len(self.stops))
+            )
 
     def sizes(self) -> list[int]:
         """Numbers of stops that are worth trying, from the inner ones alone to all."""
-        growth = 1 if self.scenario.is_full else len(self.tree.gates)
+        growth = 1 if self.reach.is_symmetric else len(self.tree.gates)
         sizes = [self.inner]
         while sizes[-1] < len(self.stops):
             more = max(growth, (sizes[-1] - self.inner) // 2)
@@ -51,8 +58,11 @@ class Region:
 
     def _queue_below(self, stop: int, waiting: list[tuple[Fraction, int, Place, int]]) -> None:
         for place in self._next_stops(self.stops[stop]):
-            gate = self.tree.gate(self.tree.leaves(place[0]).start)
-            outside = self.reach.height(place) - self.reach.heights[gate]
+            outside = 0
+            if leaves := self.tree.leaves(place[0]):
+                outside = self.reach.height(place) - self.reach.heights[self.tree.gate(leaves[0])]
+            if place in self._way_in:
+                outside = min(outside, 0)
             slack = self.reach.spare(place) if outside > 0 else self.spare
             if slack >= 0:
                 heappush(waiting, (-min(slack, self.spare), outside, place, stop))
@@ -65,15 +75,14 @@ class Region:
             yield vertex, max(self.reach.heights[vertex] - height, 0)
 
     def _ways_down(self, vertex: int) -> list[int]:
-        return (
-            [*self.tree.children(vertex)[:1]]
-            if self.scenario.is_full
-            else branches(self.tree, vertex)
-        )
+        children = self.tree.children(vertex)
+        if self.reach.is_symmetric:
+            return [*children[:1]]
+        return [v for v in children if self.tree.leaves(v) or (v, 0) in self._way_in]
 
     def _is_passage(self, vertex: int) -> bool:
-        lone = not self.scenario.is_full and len(self._ways_down(vertex)) == 1
-        return lone and vertex not in self.reach.nearest
+        lone = not self.reach.is_symmetric and len(self._ways_down(vertex)) == 1
+        return lone and vertex not in self.reach.nearest and (vertex, 0) != self._start
 
 
 def way_between(scenario: Scenario, start: Place, end: Place, wait: int) -> list[Place]:

@@ -1,5 +1,6 @@
 """Where a defender can stand and still reach every intruder in time. Lengths are in steps."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tree_defense_gym import Scenario
-from tree_defense_gym.toolkit import show
+from tree_defense_gym.toolkit import Tree
 
 Place = tuple[int, int]
 """A vertex, and the steps above it."""
@@ -37,6 +38,9 @@ class Reach:
         self.heights: list[int] = np.rint(depths).astype(np.int64).tolist()
         self.nearest = {gate: min(tree.leaves(gate), key=self._height_of) for gate in tree.gates}
         """For each gate, the entrance whose intruders get there soonest."""
+        self.hub = hub_of(tree, tree.gates)
+        self.is_symmetric = scenario.is_full or self._is_full_below_hub()
+        """Whether a lone way leads from the root to the hub, and all branches below are alike."""
         # The tightest pair of ways into a vertex is enough to carry from each vertex to the next.
         self._below: dict[int, Gap] = {}
         for gate, leaf in self.nearest.items():
@@ -52,6 +56,20 @@ class Reach:
     def spare(self, place: Place) -> Fraction:
         """The least slack from a place outside the perimeter."""
         return self.tightest(place[0]).slack + place[1]
+
+    def slack(self, place: Place, leaf: int) -> Fraction:
+        """The steps to spare, for a defender at a place that heads for an entrance's gate."""
+        gate, height = self.tree.gate(leaf), self.height(place)
+        fork = min(self.heights[hub_of(self.tree, (place[0], gate))], height)
+        return self.lifetime(leaf) - (height + self.heights[gate] - 2 * fork) - 1
+
+    def drawn_in(self, place: Place) -> Place:
+        """The place itself, or for one outside the perimeter its gate."""
+        if leaves := self.tree.leaves(place[0]):
+            gate = self.tree.gate(leaves[0])
+            if gate < place[0]:  # a parent has the lower number
+                return gate, 0
+        return place
 
     def lifetime(self, leaf: int) -> Fraction:
         """The steps from an entrance to its gate."""
@@ -70,6 +88,21 @@ class Reach:
                     gaps.append(self._moved(self._moved(self._below[child], fork), vertex))
             came_from = fork
         return min(gaps, key=lambda gap: gap.slack)
+
+    def level(self, vertex: int) -> int:
+        """On a symmetric tree, the forks above a vertex; otherwise 0."""
+        return max(round(self.tree.depth(vertex)) - self.hub, 0) * self.is_symmetric
+
+    def _is_full_below_hub(self) -> bool:
+        scenario, vertices = self.scenario, self.tree.vertices
+        inner = np.where(np.arange(len(vertices)) < self.hub, 1, scenario.branching)
+        return bool(
+            len(self.tree.gates) > 1
+            and (vertices["steps"][1:] == scenario.steps_per_unit).all()
+            and (vertices["children"] == inner * (vertices["depth"] < scenario.depth)).all()
+            and (vertices["depth"][self.tree.gates] == scenario.perimeter_depth).all()
+            and scenario.leaves == (vertices["children"] == 0).sum()
+        )
 
     def _moved(self, gap: Gap, vertex: int) -> Gap:
         further = abs(self.heights[vertex] - self.heights[gap.vertex])
@@ -95,49 +128,31 @@ def tightest_gates(scenario: Scenario) -> Gap:
     return min(map(reach.tightest, scenario.tree.gates), key=lambda gap: gap.slack)
 
 
+def start_gap(scenario: Scenario) -> Gap:
+    """The way from one defender's start to the gate at which it has least slack."""
+    (start,) = scenario.starts
+    if scenario.is_full and not start:
+        gap = tightest_gates(scenario)
+        return gap._replace(vertex=0, distance=gap.distance // 2)
+    return reach_of(scenario).tightest(start)
+
+
 def fatal_gap(scenario: Scenario) -> Gap | None:
-    """Two gates that no defender can both guard, which leave no finite ratio; or None."""
+    """Two gates that no one defender can both guard; or None."""
     gap = tightest_gates(scenario)
     return gap if gap.slack < 0 < gap.distance else None
 
 
-def why_no_share(scenario: Scenario) -> str | None:
-    """Why no patrol has a share above 0, or None if some patrol has."""
-    unit = scenario.steps_per_unit
-    if gap := fatal_gap(scenario):
-        lives, way = _time(gap.lifetime / unit), _time(Fraction(gap.distance, unit))
-        if scenario.is_full:
-            cause = f"an intruder lives for {lives} time units, the perimeter is {way} across"
-        else:
-            cause = (
-                f"entrance {_name(scenario, scenario.tree.leaf_vertex(gap.leaf))} is too near the "
-                f"perimeter. Its intruders live for {lives} time units, their gate is {way} from "
-                f"the gate {_name(scenario, gap.vertex)}"
-            )
-        spare = (gap.lifetime - gap.distance) / unit
-        cure = (
-            f"A smaller dt helps: take dt ≤ 1/{-(-1 // spare)}"
-            if spare > 0
-            else "No dt helps: lower the speed, or move the perimeter toward the root"
-        )
-        return (
-            f"no deterministic defender has a finite ratio: {cause}, and the defender may see an "
-            f"intruder dt = {Fraction(1, unit)} late. {cure}"
-        )
-    if not scenario.is_full and (first := reach_of(scenario).tightest(0)).slack < 0:
-        name = _name(scenario, scenario.tree.leaf_vertex(first.leaf))
-        return (
-            f"no ratio can be proven: entrance {name} is too near the perimeter. Its intruders "
-            f"live for {_time(first.lifetime / unit)} time units, too few for a defender that "
-            "starts at the root; choose a root nearer to it"
-        )
-    return None
+def steps_to_anywhere(scenario: Scenario) -> int:
+    """After so many steps, the optimum's defenders may be wherever they like."""
+    heights = reach_of(scenario).heights
+    return max(heights) + max(heights[start] for start in scenario.starts)
 
 
-def _time(time: Fraction) -> str:
-    return show(time) if time > 10**9 else f"{float(time):.6g}"
-
-
-def _name(scenario: Scenario, vertex: int) -> str:
-    labels = scenario.tree.labels
-    return repr(labels[vertex]) if labels else str(vertex)
+def hub_of(tree: Tree, vertices: Iterable[int]) -> int:
+    """The deepest vertex that is at or above all of these."""
+    hub, *others = vertices
+    for other in others:
+        while other != hub:  # a parent has the lower number
+            hub, other = min(hub, other), tree.parent(max(hub, other))
+    return hub

@@ -1,7 +1,7 @@
 """Patrols that need no search: tours, and others' patrols stretched or widened."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from itertools import islice, takewhile
@@ -24,16 +24,15 @@ def tour_patrols(scenario: Scenario) -> Iterator[Patrol]:
     """
     tree, per_unit = scenario.tree, scenario.steps_per_unit
     if len(tree.gates) == 1:
-        way = [*_way_down(scenario, tree.gates[0])]
-        chain = [State(*place, [(min(i + 1, len(way) - 1), 1)]) for i, place in enumerate(way)]
-        yield with_best_share(scenario, chain)
+        yield with_best_share(scenario, sentry(scenario, tree.gates[0]))
+    hub = reach_of(scenario).hub
     claims = [b.sweep_depth for b in paper_bounds(scenario) if b.applies and b.sweep_depth]
     for level in (0, *claims):
-        tops = [0]
+        tops = [hub]
         for _ in range(level):
             tops = [child for top in tops for child in tree.children(top)]
         for outside in _distances_outside(scenario):
-            states = random_tour(scenario, tops, outside)
+            states = led_in(scenario, random_tour(scenario, tops, outside, hub))
             if len(states) > 3 * scenario.lifetime * per_unit * len(tops):
                 break
             try:
@@ -45,16 +44,34 @@ def tour_patrols(scenario: Scenario) -> Iterator[Patrol]:
                 break
 
 
-def random_tour(scenario: Scenario, tops: list[int], outside: float = math.inf) -> list[State]:
-    """From the root, tours the subtree of any one of `tops`, up to `outside` steps past a gate."""
-    states, starts = [State(0, 0, [])], []
+def random_tour(
+    scenario: Scenario, tops: list[int], outside: float = math.inf, home: int = 0
+) -> list[State]:
+    """From `home`, tours the subtree of any one of `tops`, up to `outside` steps past a gate."""
+    states, starts, ends = [State(home, 0, [])], [], reach_of(scenario).heights[home] + 1
     for top in tops:
         way = [*_way_down(scenario, top), *_round_trip(scenario, top, outside)]
-        way = [*way, *way_up(scenario, (top, 0))][1:-1]
+        way = [*way, *way_up(scenario, (top, 0))][ends:-ends]
         starts.append((len(states), 1))
         for i, place in enumerate(way, 1):
             states.append(State(*place, [(len(states) + 1 if i < len(way) else 0, 1)]))
-    return [State(0, 0, starts), *states[1:]]
+    return [State(home, 0, starts), *states[1:]]
+
+
+def sentry(scenario: Scenario, vertex: int) -> list[State]:
+    """Goes from the start to a vertex, and stays there."""
+    return led_in(scenario, [State(vertex, 0, [(0, 1)])])
+
+
+def led_in(scenario: Scenario, states: Sequence[State]) -> list[State]:
+    """With a walk from one defender's start to the nearest state, unless one is there already."""
+    at = {state[:2]: i for i, state in reversed([*enumerate(states)])}
+    up, down = ([p, *way_up(scenario, p)] for p in ((scenario.starts[0], 0), states[0][:2]))
+    shared = len({*up} & {*down})
+    way = up[: len(up) - shared] + down[len(down) - shared :: -1]
+    walk = [*takewhile(lambda place: place not in at, way)]
+    targets = [*range(len(states) + 1, len(states) + len(walk)), at[way[len(walk)]]]
+    return [*states, *(State(*place, [(j, 1)]) for place, j in zip(walk, targets, strict=False))]
 
 
 def roaming(scenario: Scenario) -> list[State]:
@@ -68,7 +85,7 @@ def roaming(scenario: Scenario) -> list[State]:
         above = number[next(way_up(scenario, place))]
         ways[i].append((above, 1))
         ways[above].append((i, 1))
-    return [State(*place, ways[i]) for place, i in number.items()]
+    return led_in(scenario, [State(*place, ways[i]) for place, i in number.items()])
 
 
 def widened(patrol: Patrol) -> Patrol:
@@ -105,7 +122,7 @@ def slowed(patrol: Patrol, scenario: Scenario) -> list[State]:
                 for k, place in enumerate(way, 2):
                     states.append(State(*place, [(len(states) + 1 if k < steps else target, 1)]))
         states[i] = State(start, 0, [(walks[start, target], w) for target, w in following])
-    return states
+    return led_in(scenario, states)
 
 
 def _distances_outside(scenario: Scenario) -> Iterator[int]:
