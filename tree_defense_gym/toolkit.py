@@ -33,7 +33,7 @@ from tree_defense_gym.files.store import (
 from tree_defense_gym.files.table import to_csv
 from tree_defense_gym.maps import AUTOMATIC_DEPTH
 from tree_defense_gym.optimum.ratio import score
-from tree_defense_gym.optimum.searcher import RowSolver, new_search
+from tree_defense_gym.optimum.searcher import RowSolver
 from tree_defense_gym.optimum.solver import DEFAULT_BUDGET
 from tree_defense_gym.paper.bounds import (
     Bound,

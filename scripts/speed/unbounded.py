@@ -19,6 +19,8 @@ from tree_defense_gym.schedule import to_records
 
 def solve_unbounded(scenario: Scenario, schedule: Schedule) -> int:
     """The optimum, by labels (last capture, reachable releases taken), Pareto in (time, count)."""
+    if scenario.starts != (0,):
+        raise ValueError("the unbounded solver is for one defender who starts at the root")
     return int(_solve(scenario.world, to_records(scenario, schedule)))
 
 

@@ -74,7 +74,7 @@ def problem(seed, defenders, most=8):
     grid, span, late = (
         rng.choice([1, 1, 2, 8]),
         rng.choice([1, 4, 8, 20]),
-        rng.choice([0, 0, 3, 50]),
+        rng.choice([0, 0, 3, 50, 999_000]),
     )
     counts = rng.choice([[1], [1, 1, 2, 7, 100]])
     return scenario, Schedule(

@@ -2,19 +2,16 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tree_defense_gym.errors import InputError, whole
 from tree_defense_gym.kernels import labels
-from tree_defense_gym.kernels.geometry import way_to_gate
 from tree_defense_gym.kernels.records import Array
+from tree_defense_gym.optimum.guards import guard_busiest_gates
 from tree_defense_gym.optimum.plan import Plan, TeamPlan
 from tree_defense_gym.optimum.searcher import Searcher, new_searcher
 from tree_defense_gym.optimum.turns import Turns
 from tree_defense_gym.policies.play import follow_plan
 from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule, as_schedule, to_records
-from tree_defense_gym.tree import Tree
 
 DEFAULT_BUDGET = 300_000_000
 """Work is counted in interceptions timed and labels compared, so no result depends on a clock."""
@@ -70,7 +67,7 @@ def solve_offline(scenario: Scenario, schedule: Schedule, *, budget: int | None 
     replayed = follow_plan(scenario, plan, releases)
     if replayed < upper_bound:
         upper_bound = min(upper_bound, _bound_by_parts(scenario, releases, kept_back))
-        guard = _guard_busiest_gates(scenario, releases)
+        guard = guard_busiest_gates(scenario, releases)
         if (guarded := follow_plan(scenario, guard, releases)) > replayed:
             replayed, plan = guarded, guard
     return Optimum(replayed, max(replayed, upper_bound), plan)
@@ -114,7 +111,7 @@ class _Bracket:
         """Improve a team's plan, unless the optimum is known. Returns the work done."""
         if self.captured == self.upper_bound or not isinstance(self.plan, TeamPlan):
             return 0
-        plans = self.plan, _guard_busiest_gates(self.scenario, self.releases)
+        plans = self.plan, guard_busiest_gates(self.scenario, self.releases)
         options = (Turns(self.scenario, self.releases, _each(plan)) for plan in plans)
         turns = max(options, key=lambda option: option.captured)
         work = turns.improve(self._replan, self.upper_bound, allowance)
@@ -158,7 +155,7 @@ def _most_labels(scenario: Scenario) -> int:
 
 
 def _bound_by_parts(scenario: Scenario, releases: Array, budget: int) -> int:
-    """An upper bound: no route captures more of a part of the releases than that part's optimum.
+    """An upper bound: no plan captures more of a part of the releases than that part's optimum.
 
     Dense releases are first dealt into thinner schedules, which are cheap enough to solve over
     long stretches. A sample from the middle shows how many of those bound best.
@@ -218,23 +215,3 @@ def _run(searcher: Searcher, allowance: int, patience: int = _EVERY) -> tuple[in
     if progress["queued"]:
         least_loss = min(least_loss, search.queue["loss"][0])
     return int(progress["work"]), int(progress["total"] - least_loss)
-
-
-def _guard_busiest_gates(scenario: Scenario, releases: Array) -> Plan | TeamPlan:
-    """Stand where most intruders are headed: a fair plan for a flood too big to search."""
-    tree, end = scenario.tree, releases["time"][-1] + scenario.lifetime
-    headed = np.bincount(tree.entrances["gate"][releases["leaf"]], releases["count"])
-    busiest = np.argsort(-headed, kind="stable")[: min(scenario.defenders, (headed > 0).sum())]
-    plans, idle = [Plan()] * scenario.defenders, dict(enumerate(scenario.starts))
-    for gate in busiest.tolist():
-        way, m = min((_distance(tree, start, gate), m) for m, start in idle.items())
-        plans[m] = Plan([(max(end, way), tree.depth(gate), tree.leaves(gate)[0])])
-        del idle[m]
-    return TeamPlan(plans) if len(plans) > 1 else plans[0]
-
-
-def _distance(tree: Tree, start: int, gate: int) -> float:
-    fork, leaf = start, tree.leaves(gate)[0]
-    while leaf not in tree.leaves(fork):
-        fork = tree.parent(fork)
-    return way_to_gate(tree.depth(start), tree.depth(fork), tree.depth(gate))
