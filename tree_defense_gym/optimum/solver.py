@@ -97,8 +97,8 @@ class _Bracket:
             return self._search(affordable, allowance) if affordable > 1 else 0
 
         if quick > budget // 8:  # a long schedule: no work to spare for a second try
-            left -= self._take_turns(left // 4)
             left -= self._search(_EVERY, 3 * left // 4, patience=DEFAULT_BUDGET)
+            left -= self._take_turns(left // 2)
             search_up_to(256, left)
         else:
             left -= self._search(_EVERY, quick)
