@@ -44,8 +44,8 @@ class Backdrop:
             canvas.line(layout.way(vertex), palette.PALE_BLUE, 14, ends=True)
         for street in layout.streets():
             canvas.line(street, palette.PALE_GREY, 1)
-        canvas.box((0, 0), (width, _TOP - 22))
-        canvas.box((0, height - _BOTTOM + 26), (width, height))
+        # The streets stop short of the title, the key, and a picture beside this one.
+        canvas.blank_outside((8, _TOP - 22), (width - 8, height - _BOTTOM + 26))
         plain = palette.SLATE if on_site else palette.GREY
         thickness = 2 if count_tips(tree) < 64 else 1
         for vertex in range(1, drawn):

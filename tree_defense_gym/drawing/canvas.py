@@ -33,7 +33,14 @@ class Canvas:
         head = [(x + dx + dy / 2, y + dy - dx / 2), tip, (x + dx - dy / 2, y + dy + dx / 2)]
         self.line(head, colour, 3)
 
-    def box(self, corner: Point, opposite: Point, outline: str | None = None) -> None:
+    def blank_outside(self, corner: Point, opposite: Point) -> None:
+        """Make all white but a rectangle."""
+        box = corner[0] * ZOOM, corner[1] * ZOOM, opposite[0] * ZOOM, opposite[1] * ZOOM
+        kept = self.image.crop(box)
+        self.image.paste(palette.WHITE, (0, 0, *self.image.size))
+        self.image.paste(kept, (round(box[0]), round(box[1])))
+
+    def box(self, corner: Point, opposite: Point, outline: str) -> None:
         """A white rectangle."""
         self._draw.rectangle(_zoomed(corner, opposite), palette.WHITE, outline, ZOOM)
 

@@ -26,10 +26,11 @@ class Gif:
         pixels = np.asarray(frame.convert("RGBA")).view(np.uint32)[..., 0]
         changed, self._shown = pixels != self._shown, pixels
         # Pillow's own mapping to a palette is coarse, and would turn white into grey.
-        found, which = np.unique(pixels[changed], return_inverse=True)
+        found = np.unique(new := pixels[changed])
         gaps = found.view(np.uint8).reshape(-1, 1, 4)[..., :3] - self._colours
         indices = np.full(pixels.shape, _UNCHANGED, np.uint8)
-        indices[changed] = (gaps**2).sum(axis=2).argmin(axis=1)[which]
+        nearest = (gaps**2).sum(axis=2).argmin(axis=1).astype(np.uint8)
+        indices[changed] = nearest[found.searchsorted(new)]
         box = Image.fromarray(changed).getbbox() or (0, 0, 1, 1)
         patch = Image.fromarray(indices).crop(box)
         self._parts += GifImagePlugin.getdata(

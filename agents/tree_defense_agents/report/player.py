@@ -15,7 +15,7 @@ from tree_defense_gym.toolkit import to_records
 
 _WIDTH, _MARGIN, _DIAGRAM_HEIGHT = 400, 16, 210
 _BACKDROP = {"diagram": 2_000, "site": 20_000}  # vertices drawn whether or not anything passes them
-_ALL_LABELLED = 16  # with more leaves, only those that a schedule uses get a label
+_ALL_LABELLED = 16  # with more leaves, a diagram labels those that a schedule uses, a site none
 _RELEASES_LISTED = 48
 
 
@@ -80,7 +80,8 @@ def _play(scenario: Scenario, row: Data) -> dict[str, Any] | None:
     records = to_records(scenario, schedule)
     leaves = records["leaf"][records["index"].argsort()].tolist()
     names: Sequence[str | int] = list(scenario.tree.leaf_numbers) or range(scenario.leaves)
-    labelled = range(scenario.leaves) if scenario.leaves <= _ALL_LABELLED else sorted(set(leaves))
+    used = [] if scenario.site else sorted(set(leaves))
+    labelled = range(scenario.leaves) if scenario.leaves <= _ALL_LABELLED else used
     best = "offline optimum" if case["exact"] else "best route found"
     return {
         "policy": row["policy"],

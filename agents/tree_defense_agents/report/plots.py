@@ -42,7 +42,7 @@ def average_plot(rows: Rows) -> Figure:
     scale = _longest_bar(rows, "ratio")
     ends = [high for y, (_, high) in intervals.items() if float(rows[y]["ratio"]) <= scale]
     # A very wide interval would squeeze all the bars, so it ends in an arrow instead.
-    ends = [min(end, 2 * scale - 1) for end in ends]
+    ends = [min(end, 2 * scale) for end in ends]
     figure, axes, cap = _bars(rows, "ratio", labels, "average ratio, with 95% interval", ends)
     pen: dict[str, Any] = {"color": palette.INK, "clip_on": False, "lw": 1.2, "ms": 6}
     for y, (low, high) in intervals.items():
