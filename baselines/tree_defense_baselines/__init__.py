@@ -17,6 +17,7 @@ from tree_defense_baselines.guarantees import (
     proven_ratio,
     shield,
 )
+from tree_defense_baselines.shielded_envs.wrappers import ShieldActions
 
 __all__ = [
     "Attack",
@@ -25,6 +26,7 @@ __all__ = [
     "Patrol",
     "ScheduleClass",
     "Shield",
+    "ShieldActions",
     "attack",
     "best_limit",
     "certify",

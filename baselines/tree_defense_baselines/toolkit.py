@@ -22,4 +22,5 @@ from tree_defense_baselines.guarantees.certification import is_searched
 from tree_defense_baselines.guarantees.wording import between, round_down, round_up
 from tree_defense_baselines.replan import Planner, Replan
 from tree_defense_baselines.sap import StayAtPerimeter
+from tree_defense_baselines.shielded_envs.overseer import SafeActions
 from tree_defense_baselines.sweep import Sweep

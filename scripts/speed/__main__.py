@@ -20,6 +20,8 @@ PAGE, MARK = Path(__file__).parents[2] / "docs" / "speed.md", "<!-- speed -->\n"
 GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "single": environments.single,
     "vector": environments.vector,
+    "team": environments.team,
+    "shielded": environments.shielded,
     "threads": environments.threads,
     "large_tree": environments.large_tree,
     "optimum": solver.optimum,

@@ -1,7 +1,8 @@
 """How fast the environments step, grow and start."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +11,7 @@ from speed.timing import (
     ID,
     LINEAR,
     Row,
+    Work,
     episodes,
     peak_megabytes,
     python,
@@ -18,6 +20,7 @@ from speed.timing import (
     stepping,
     vector_stepping,
 )
+from tree_defense_baselines import ShieldActions
 from tree_defense_gym import Scenario
 
 
@@ -61,6 +64,54 @@ def vector() -> Iterator[Row]:
         "",
         None,
     )
+
+
+def team() -> Iterator[Row]:
+    """A row for each defender of two, beside as many rows of one defender."""
+    from tree_defense_agents.vec_env import TreeDefenseTeamVecEnv, TreeDefenseVecEnv
+
+    envs = TreeDefenseTeamVecEnv(128), TreeDefenseVecEnv(256)
+    ours, peer = race(*(_random_steps(env, 330) for env in envs), rounds=25)
+    yield (
+        "SB3, a row for each of two defenders, against one defender's",
+        f"{peer / ours:.2f}× ({0.256 * 0.33 / ours:.1f}M defender-steps/s)",
+        "≥ 0.7×",
+        peer >= 0.7 * ours,
+    )
+
+
+def shielded() -> Iterator[Row]:
+    """Random actions, which the shield overrules far more often than a trained agent's."""
+    from tree_defense_agents.vec_env import TreeDefenseTeamVecEnv, TreeDefenseVecEnv
+
+    makers: dict[str, Callable[[], Any]] = {
+        "`gym.make_vec`, 1,024 envs": partial(gym.make_vec, ID, 1024),
+        "`gym.make_vec`, 1,024 teams": partial(gym.make_vec, "TreeDefenseTeam-v0", 1024),
+        "`TreeDefenseVecEnv`": TreeDefenseVecEnv,
+        "`TreeDefenseTeamVecEnv`": TreeDefenseTeamVecEnv,
+    }
+    for name, make in makers.items():
+        envs = ShieldActions(make()), make()
+        ours, peer = race(*(_random_steps(env, 220) for env in envs), rounds=15)
+        yield (
+            f"{name} behind `ShieldActions`, against bare",
+            f"{peer / ours:.2f}× ({make().num_envs * 220e-6 / ours:.1f}M steps/s)",
+            "≥ 1/3",
+            3 * peer >= ours,
+        )
+
+
+def _random_steps(env: Any, steps: int) -> Work:
+    """For Gymnasium's vector envs and SB3's, on a binary tree."""
+    shape = env.action_space.shape or (env.num_envs,)
+    actions = np.random.default_rng(0).integers(4, size=(steps, *shape))
+    env.reset()
+
+    def work() -> None:
+        for action in actions:
+            env.step(action)
+
+    return work
 
 
 def threads() -> Iterator[Row]:

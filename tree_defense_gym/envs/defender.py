@@ -14,6 +14,7 @@ from tree_defense_gym.envs.arguments import (
     spelt_out,
 )
 from tree_defense_gym.envs.base import EpisodeEnv, FixedArgument, legal_actions
+from tree_defense_gym.envs.in_play import InPlay
 from tree_defense_gym.envs.task import Task
 from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.kernels import draws
@@ -79,6 +80,7 @@ class TreeDefenseEnv(EpisodeEnv[Any]):
 
     observation, rows, loss_penalty = (FixedArgument("_task") for _ in range(3))
     _task_kind = Task
+    _episode: Any
 
     @spelt_out
     def __init__(self, render_mode: str | None = None, **arguments: Unpack[TaskArguments]) -> None:
@@ -135,7 +137,8 @@ class TreeDefenseEnv(EpisodeEnv[Any]):
         if episode is None:
             raise error.ResetNeeded("call reset() before step()")
         captured, lost = episode.captured, episode.lost
-        observation = self._play(episode, action)
+        observation = np.empty(task.size, np.float32)
+        episode.advance(checked_action(action, episode.scenario.branching), task.mode, observation)
         reward = episode.captured - captured - task.loss_penalty * (episode.lost - lost)
         if self._viewer is not None:
             self._viewer.stepped(episode)
@@ -145,18 +148,17 @@ class TreeDefenseEnv(EpisodeEnv[Any]):
         """The distinct legal actions. `Discrete.sample` wants `mask.astype(np.int8)`."""
         return legal_actions(self._current())
 
+    def in_play(self) -> list[InPlay]:
+        """The episode as compiled code takes it. Not part of the public interface."""
+        episode = self._current()
+        return [InPlay.of_one(episode.scenario, episode.states, episode.releases)]
+
     def _start(self, releases: Array, horizon: float) -> AnyEpisode:
         return self._begin(Episode.start(self._task.scenario, releases, horizon))
 
     def _observe(self, episode: Any) -> Observation:
         observation = np.empty(self._task.size, np.float32)
         episode.advance(-1, self._task.mode, observation)
-        return observation
-
-    def _play(self, episode: Any, action: Any) -> Observation:
-        task = self._task
-        observation = np.empty(task.size, np.float32)
-        episode.advance(checked_action(action, episode.scenario.branching), task.mode, observation)
         return observation
 
     def _set_next_scenario(self, scenario: ScenarioLike) -> Scenario:

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from tree_defense_gym.arrivals import random_state
+from tree_defense_gym.envs.in_play import InPlay
 from tree_defense_gym.envs.task import Task
 from tree_defense_gym.envs.threads import StepThreads
 from tree_defense_gym.episode import Episode
@@ -22,22 +23,13 @@ from tree_defense_gym.kernels.batch import (
     advance_range,
 )
 from tree_defense_gym.kernels.records import RELEASE, STATE, Array, World
-from tree_defense_gym.scenario import Scenario
 from tree_defense_gym.schedule import Schedule
 from tree_defense_gym.support.size_limits import MAX_BATCH_BYTES
 from tree_defense_gym.support.writable_arrays import OwnsArrays
 from tree_defense_gym.team_episode import AnyEpisode
 
 NO_ACTIONS = np.empty(0, np.int64)
-
-
-class InPlay(NamedTuple):
-    """Episodes `rows` of these arrays, whose axes are episode, defender and release."""
-
-    scenario: Scenario
-    states: Array
-    releases: Array
-    rows: Array
+_OWN_SPAN = np.array([0, 1])
 
 
 class _Group(NamedTuple):
@@ -138,12 +130,7 @@ class Episodes(OwnsArrays):
 
     def advance(self, actions: Array) -> Outputs:
         """Restart the episodes that have ended, and step the others if there are actions."""
-        if self._has_changes_to_come:
-            self._take_up_tasks()
-        if self._samples_in_python:
-            for i in np.flatnonzero(self._leads["ended"] == ENDED).tolist():
-                if not self.task(i).draws_itself:
-                    self._load(i, *self.task(i).sampled(self._generators[i]))
+        self._prepare_restarts()
         n = self._count
         out = Outputs(
             observations=np.empty((n, self._size), np.float32),
@@ -160,6 +147,16 @@ class Episodes(OwnsArrays):
             else:
                 self._threads.advance(self._advance_range, world, batch, actions, out)
         return out
+
+    def restart_ended(self, out: Outputs) -> None:
+        """Restart the episodes that ended in `out`, and write their new present over it."""
+        self._prepare_restarts()
+        ended, n = out.terminated | out.truncated, self._count
+        out = out._replace(
+            rewards=np.empty(n), terminated=np.empty(n, np.bool_), truncated=np.empty(n, np.bool_)
+        )
+        for world, batch, rows, _ in self._groups:
+            self._advance(world, batch, NO_ACTIONS, out, rows[ended[rows], None] + _OWN_SPAN)
 
     def action_masks(self) -> Array:
         """Each episode's distinct legal actions, one row each."""
@@ -181,6 +178,14 @@ class Episodes(OwnsArrays):
         super().__setstate__(state)
         self._regroup()
 
+    def _prepare_restarts(self) -> None:
+        if self._has_changes_to_come:
+            self._take_up_tasks()
+        if self._samples_in_python:
+            for i in np.flatnonzero(self._leads["ended"] == ENDED).tolist():
+                if not self.task(i).draws_itself:
+                    self._load(i, *self.task(i).sampled(self._generators[i]))
+
     def _take_up_tasks(self) -> None:
         restarting = self._leads["ended"] == ENDED
         if (changing := restarting & (self._playing != self._next)).any():
@@ -199,7 +204,7 @@ class Episodes(OwnsArrays):
         for rows in np.split(order, np.flatnonzero(np.diff(self._playing[order])) + 1):
             task = self.task(rows[0])
             is_all = len(rows) == self._count
-            spans = np.array([[0, self._count]]) if is_all else np.column_stack([rows, rows + 1])
+            spans = np.array([[0, self._count]]) if is_all else rows[:, None] + _OWN_SPAN
             self._groups.append(_Group(task.scenario.world, self._batch(task), rows, spans))
             self._samples_in_python |= not task.draws_itself
         self._has_changes_to_come = bool((self._playing != self._next).any())

@@ -44,6 +44,17 @@ class TreeDefenseTeamEnv(TreeDefenseEnv):
     def __init__(self, render_mode: str | None = None, **arguments: Unpack[TaskArguments]) -> None:
         super().__init__(render_mode, **arguments)
 
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Move each defender, or let it wait, for `dt`."""
+        episode = self._current()
+        actions, lost = checked_actions(action, episode.scenario), episode.lost
+        captured, self._settled_before = episode.captured, int(episode.states["first_live"][0])
+        self._episode.advance(actions)
+        reward = episode.captured - captured - self._task.loss_penalty * (episode.lost - lost)
+        if self._viewer is not None:
+            self._viewer.stepped(episode)
+        return self._observe(episode), reward, episode.over, False, self._info(episode)
+
     def own_captures(self) -> Array:
         """How many intruders each defender captured in the last step."""
         episode = self._current()
@@ -62,9 +73,3 @@ class TreeDefenseTeamEnv(TreeDefenseEnv):
             episode.scenario.world, states, episode.releases, task.mode, task.own_size, out
         )
         return out.ravel()
-
-    def _play(self, episode: Any, action: Any) -> Observation:
-        actions = checked_actions(action, episode.scenario)
-        self._settled_before = int(episode.states["first_live"][0])
-        episode.advance(actions)
-        return self._observe(episode)

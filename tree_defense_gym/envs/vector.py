@@ -18,7 +18,9 @@ from tree_defense_gym.envs.arguments import (
     render_fps,
     spelt_out,
 )
-from tree_defense_gym.envs.episodes import NO_ACTIONS, Episodes, InPlay
+from tree_defense_gym.envs.base import NotStartedError
+from tree_defense_gym.envs.episodes import Episodes
+from tree_defense_gym.envs.in_play import InPlay
 from tree_defense_gym.envs.member import Member
 from tree_defense_gym.envs.spec import WritableSpec
 from tree_defense_gym.envs.task import Task
@@ -131,20 +133,18 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         """Play one decision in every episode."""
         if not self._episodes.started:
             raise error.ResetNeeded("call reset() before step()")
-        actions = self._checked(actions)
+        actions = self.checked(actions)
         if self.autoreset_mode is AutoresetMode.DISABLED and self._episodes.any_ended:
             raise error.ResetNeeded(
                 "an episode has ended; reset it with options={'reset_mask': ...}"
             )
-        out = self._episodes.advance(actions)
+        out, final = self._episodes.advance(actions), {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             ended = out.terminated | out.truncated
             if ended.any():
                 final = self._final(out, ended)
-                fresh = self._episodes.advance(NO_ACTIONS)
-                info = self._info(fresh, self._everyone) | final
-                return fresh.observations, out.rewards, out.terminated, out.truncated, info
-        info = self._info(out, self._everyone)
+                self._episodes.restart_ended(out)
+        info = self._info(out, self._everyone) | final
         return out.observations, out.rewards, out.terminated, out.truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -194,6 +194,8 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
 
     def in_play(self) -> list[InPlay]:
         """The episodes as compiled code takes them. Not part of the public interface."""
+        if not self._episodes.started:
+            raise NotStartedError
         return self._episodes.in_play()
 
     def _index(self, index: int) -> int:
@@ -208,7 +210,8 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
             raise InputError(f"give one seed, or a list of {self.num_envs}, not {len(seed)}")
         return seed
 
-    def _checked(self, actions: Any) -> Array:
+    def checked(self, actions: Any) -> Array:
+        """Valid actions, end to end as int64. Not part of the public interface."""
         actions, shape = np.asarray(actions), self._action_shape
         if actions.shape != shape or actions.dtype.kind not in "iu":
             raise InputError(

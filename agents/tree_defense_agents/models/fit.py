@@ -37,6 +37,11 @@ def team_of(*action_spaces: Any) -> str | None:
     return None
 
 
+def shield_of(*action_spaces: Any) -> dict[str, Any] | None:
+    """The arguments of `shield`, by the note that `ShieldActions` leaves on its action space."""
+    return next((actions.shield for actions in action_spaces if hasattr(actions, "shield")), None)
+
+
 def modes_of(scenario: Scenario, space: Any, team: str | None = None) -> list[Mode]:
     """The modes that have this space on the scenario. Only `"intruders"` goes above 1."""
     fitting = _modes_of_size(scenario, int(space.shape[0]), team)

@@ -15,6 +15,8 @@ import numpy as np
 from tree_defense_agents.models import fit
 from tree_defense_agents.models.sight import JOINT, SHARED, Sight
 from tree_defense_agents.models.wrappers import Wrappers
+from tree_defense_baselines import shield
+from tree_defense_baselines.toolkit import SafeActions
 from tree_defense_gym import InputError, Scenario, View
 from tree_defense_gym.toolkit import MODES, InputWarning, observation_size, unknown
 
@@ -34,6 +36,8 @@ def from_model(
     team: str | None = None,
 ) -> Any:
     """The policy of an SB3 model, or of a function from observation to action.
+
+    One that was trained inside `ShieldActions` is put behind the same shield.
 
     Args:
         observation: The mode that it reads. By default this is told from the spaces of the model
@@ -63,7 +67,8 @@ def from_model(
     else:
         _refuse_bare_module(model)
         player = FunctionPolicy(model, observation, env, rows, team)
-    return ModelTeam(player) if player.team else player
+    policy = ModelTeam(player) if player.team else player
+    return policy if player.shield is None else shield(policy, **player.shield)
 
 
 class _InWrappers:
@@ -73,7 +78,11 @@ class _InWrappers:
 
     def __init__(self, wrappers: Wrappers, team: str | None, own_actions: Any = None) -> None:
         self._wrappers, self._seats = wrappers, [wrappers]
-        self.team = fit.team_of(*reversed(wrappers.action_spaces), own_actions) or team
+        noted = [*reversed(wrappers.action_spaces), own_actions]
+        self.team = fit.team_of(*noted) or team
+        self.shield = fit.shield_of(*noted)
+        """The arguments of the shield that it was trained behind, if it was."""
+        self._safe: SafeActions | None = None
         if team not in (None, self.team):
             raise InputError(f"by its actions this is a {self.team} model; leave out team=")
 
@@ -83,7 +92,8 @@ class _InWrappers:
 
     def moves(self, views: Sequence[View]) -> Any:
         """An action for each defender."""
-        moves = [self._move(sight) for sight in Sight.all_of(views, self.team)]
+        masks = None if self._safe is None else self._safe.masks(views)
+        moves = [self._move(sight) for sight in Sight.all_of(views, self.team, masks)]
         return moves[0] if self.team == JOINT else moves
 
     def _start(self, scenario: Scenario, mode: fit.Mode) -> None:
@@ -191,6 +201,8 @@ class ModelPolicy(_InWrappers):
         own = env is None
         wrappers = Wrappers(getattr(model, "env", None) if own else env, assumed=own)
         super().__init__(wrappers, team, model.action_space)
+        if self._masked and self.shield is not None:
+            self._safe = SafeActions(**self.shield)
         if env is not None and (given := _shapes(env)) != (needed := _shapes(model)):
             raise InputError(
                 f"env has observations and actions {given}, but the model has {needed}; "

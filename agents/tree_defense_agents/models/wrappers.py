@@ -12,6 +12,7 @@ from gymnasium import wrappers as stock
 from tree_defense_agents.models.fit import ADVERSARY, modes_of, team_of
 from tree_defense_agents.models.sight import Sight
 from tree_defense_agents.models.stand_in import StandIn
+from tree_defense_baselines import ShieldActions
 from tree_defense_gym import WAIT, InputError, Scenario, Schedule
 from tree_defense_gym.toolkit import AdversaryEnv, start_episode, to_records
 
@@ -157,7 +158,7 @@ class Wrappers:
         if env.closed or env.waiting:
             self.left_out["any wrappers in SubprocVecEnv"] = "it is closed or busy"
             return
-        harmless = _SB3_BYSTANDERS | {kind.__name__ for kind in _BYSTANDERS}
+        harmless = _SB3_BYSTANDERS | {kind.__name__ for kind in (*_BYSTANDERS, ShieldActions)}
         for name in re.findall(r"<(\w+)", env.env_method("__str__", indices=0)[0]):
             if name not in harmless and not name.startswith("TreeDefense"):
                 self._leave_out(name, "it is in another process", keeps_spaces=True)
@@ -193,7 +194,8 @@ class Wrappers:
         # Through this memo, whatever in a copy pointed at an inner layer points at its copy.
         memo: dict[int, Any] = {id(real): self.base}
         for layer in reversed(chain):
-            if not _is_bystander(layer):
+            # The shield is not played among the wrappers, but around the whole policy.
+            if not (_is_bystander(layer) or type(layer) is ShieldActions):
                 self._add(layer, memo)
             memo[id(layer)] = self.top
 

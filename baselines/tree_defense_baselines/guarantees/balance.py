@@ -173,6 +173,20 @@ def judge(
     open_decision(world, state, releases, ledger, account, defender)
     if wish >= 0 and ledger.book.share == 0:
         return wish
+    return overrule(world, state, releases, ledger, account, defender, wish)
+
+
+@inline
+def overrule(
+    world: World,
+    state: Record,
+    releases: Array,
+    ledger: Ledger,
+    account: Record,
+    defender: int,
+    wish: int,
+) -> int:
+    """`judge`, once the decision is open."""
     action = wish
     if wish < 0 or not is_safe(world, state, releases, ledger, account, defender, wish):
         account.overruled += wish >= 0
