@@ -20,7 +20,9 @@ from tree_defense_baselines.greedy import Greedy
 from tree_defense_baselines.guarantees import Guard, TooLargeError
 from tree_defense_baselines.guarantees.certification import is_searched
 from tree_defense_baselines.guarantees.wording import between, round_down, round_up
+from tree_defense_baselines.posts import cost_of_step, distance_to
 from tree_defense_baselines.replan import Planner, Replan
 from tree_defense_baselines.sap import StayAtPerimeter
 from tree_defense_baselines.shielded_envs.overseer import SafeActions
 from tree_defense_baselines.sweep import Sweep
+from tree_defense_baselines.team_plan import TeamPlanner, plan_team
