@@ -75,6 +75,7 @@ class _InWrappers:
     """Asks for an action inside a copy of the wrappers: once, or once for each defender."""
 
     stochastic = False
+    sees_whole_site = True
 
     def __init__(self, wrappers: Wrappers, team: str | None, own_actions: Any = None) -> None:
         self._wrappers, self._seats = wrappers, [wrappers]
