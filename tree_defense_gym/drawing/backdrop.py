@@ -16,6 +16,7 @@ LARGEST = (1600, 720)
 MARGIN = 24
 TEAM_RADIUS = 13  # of a defender with a number on it
 
+_LONE_RADIUS = 10.4
 _TOP, _BOTTOM = 64, 62
 _MAX_EDGES = 20_000  # of a diagram; deeper ones would be a blur
 _NAMED_ON_A_SITE = 16  # with more entrances, names would hide the streets
@@ -51,7 +52,7 @@ class Backdrop:
         for vertex in range(1, drawn):
             bold = vertex in colours
             canvas.line(layout.way(vertex), colours.get(vertex, plain), thickness + bold)
-        for vertex in tree.entrances["vertex"] if on_site else ():
+        for vertex in tree.entrances["vertex"].tolist() if on_site else ():
             canvas.symbol("entrance", layout.points[vertex], self.radius)
         for gate in (gate for gate in tree.gates if gate < drawn):
             share = 0.3 if len(tree.gates) >= 64 else 0.6 if on_site else 0.8
@@ -64,7 +65,7 @@ class Backdrop:
     def paint_defenders(self, canvas: Canvas, kind: str, points: Sequence[Point]) -> list[Point]:
         """Draw defenders, or their starts, and return where. A team's are numbered."""
         if len(points) == 1:
-            canvas.symbol(kind, points[0], self.radius * 1.3)
+            canvas.symbol(kind, points[0], _LONE_RADIUS)
             return list(points)
         spots = self.apart(points, 2 * TEAM_RADIUS - 2)
         for m, (point, spot) in enumerate(zip(points, spots, strict=True)):

@@ -70,8 +70,9 @@ def play_by_keyboard(scenario: Scenario, schedule: Schedule) -> dict[str, Any]:
 
 def _advance(episode: AnyEpisode, orders: list[int]) -> None:
     """Play a step. Those without an order wait."""
-    actions: Any = np.array(orders + [WAIT] * (episode.scenario.defenders - len(orders)), np.int64)
-    episode.advance(actions if len(actions) > 1 else int(actions[0]))
+    actions = np.array(orders + [WAIT] * (episode.scenario.defenders - len(orders)), np.int64)
+    move: Any = actions if len(actions) > 1 else int(actions[0])
+    episode.advance(move)
 
 
 def _score(episode: AnyEpisode) -> dict[str, Any]:
