@@ -101,6 +101,8 @@ class _Bracket:
             left -= self._take_turns(left // 2)
             search_up_to(256, left)
         else:
+            # For a pair, a narrow pass often costs as much as the full one, so that gets longer.
+            quick = min(20 * quick, budget // 8) if self.scenario.defenders == 2 else quick
             left -= self._search(_EVERY, quick)
             left -= self._take_turns(budget // 4)
             left -= search_up_to(16, budget // 8)
