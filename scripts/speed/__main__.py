@@ -26,6 +26,7 @@ GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "large_tree": environments.large_tree,
     "optimum": solver.optimum,
     "long_logs": solver.long_logs,
+    "team_optimum": solver.teams,
     "replan": defenders.replan,
     "team_replan": defenders.team_replan,
     "scoring": defenders.scoring,
@@ -63,6 +64,7 @@ def main() -> None:
         except InputError as error:
             parser.error(str(error))
         groups["replan"] = partial(defenders.replan, streets)
+        groups["team_optimum"] = partial(solver.teams, streets)
         groups["team_replan"] = partial(defenders.team_replan, site)
         groups["replay"] = partial(pictures.replay, streets)
 
