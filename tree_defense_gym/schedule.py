@@ -59,8 +59,12 @@ class Schedule:
         decimal: str | None = None,
         encoding: str | None = None,
         skip_incomplete: bool = False,
+        skip_far: bool = False,
     ) -> "Schedule":
         """Read a table with the columns `time,leaf,count` (`count` optional), a log, or JSON.
+
+        A log that has a latitude and a longitude in place of a leaf sends each row to the map's
+        nearest entrance.
 
         What had to be assumed is given as an `InputWarning`, and kept in `notes`.
 
@@ -70,20 +74,22 @@ class Schedule:
             columns: Which column holds what, such as `{"time": "Date", "leaf": "District"}`.
             time_unit: For a log of dates, how long one time unit is: `"3min"`, or `"auto"`.
             time_format: What numeric times count, such as `"ms"`; or a `strptime` pattern.
-            date_order: `"dmy"`, `"mdy"` or `"ymd"`, if the dates do not show it.
-            zones: Offsets for ambiguous time zones, such as `{"IST": "+05:30"}`.
+            date_order: `"dmy"`, `"mdy"`, `"ymd"` or `"serial"`, if the dates do not show it.
+            zones: Offsets or places for ambiguous time zones, such as `{"IST": "+05:30"}`.
             decimal: `"."` or `","`, if the numbers do not show it.
             encoding: The code page, if the file is not Unicode or Windows-1252.
             skip_incomplete: Leave out rows with a blank time, leaf or count, rather than refuse.
+            skip_far: Leave out rows whose position is far from the map, rather than refuse.
         """
         # Imported here, since the readers would slow down every start.
         from tree_defense_gym.files.schedules import LogOptions, read_rows
         from tree_defense_gym.files.times import TimeOptions
 
         times = TimeOptions(time_unit, time_format, date_order, zones)
-        options = LogOptions(times, columns, decimal, encoding, skip_incomplete)
+        options = LogOptions(times, columns, decimal, encoding, skip_incomplete, skip_far)
         notes: list[str] = []
-        rows = read_rows(path, scenario.tree if scenario else None, options, notes)
+        tree, site = (scenario.tree, scenario.site) if scenario else (None, None)
+        rows = read_rows(path, tree, site, options, notes)
         try:
             schedule = Schedule(rows)
             if scenario is not None:

@@ -97,7 +97,7 @@ def test_an_unread_column_is_named_when_there_is_no_count(saved):
         ),
         (b"PK\x03\x04rest", "workbook"),
         ("[[1, 2],\n[3", "line 2: not valid JSON"),
-        ('[{"time": 1, "leaf": 2, "cuont": 5}]', "release 0 needs the keys"),
+        ('[{"time": 1, "leaf": 2, "cuont": 5}]', "record 1: is column 'cuont' the count"),
         ('{"format": "tree-defense-schedule", "version": 2}', "newer version"),
     ],
 )

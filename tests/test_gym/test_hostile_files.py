@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from test_positions_in_files import NORTH_SOUTH, WEST_EAST, collection, feature
 from test_real_files import INCIDENTS, MAPS, log
 
 from helpers import DATA, SAP_BREAKER, tunnel_scenario
@@ -26,7 +27,19 @@ LOGS = [
     log("date,hour,minute|20240301,23,50|20240302,1,0"),
     log("time|03/Feb/2021:08:15:00 +0100|Fri Mar 1 09:00:00 IST 2024"),
     log("time|1600000000|1600000060.5"),
+    log("Year,Month,Day,hour,min,ampm,zone|2024,10,27,2,10,AM,Europe/Paris|2024,Oct,27,3,5,PM,ET"),
+    log("Datum,Zeit|45364,0900|240313,235900"),
+    '{"time": "2024-03-13T09:00Z", "leaf": 1, "a": {"b": 1}}\n{"time": "2024-03-14", "leaf": 2}',
+    collection(feature("Point", [10, 60], time=1600000000000, leaf="far")),
     (DATA / "v1" / "schedule.json").read_text(),
+]
+PLACED_MAPS = [
+    collection(
+        feature("LineString", NORTH_SOUTH, source="hall", target="east"),
+        feature("MultiLineString", [WEST_EAST]),
+        feature("Point", WEST_EAST[0], name="well"),
+    ),
+    'u,v,x1,y1,x2,y2,length,unit,WKT\nhall,a,1,2,3,4,4,km,"LINESTRING (1 2, 3 4)"\na,NA,,,,,1,m,',
 ]
 CONFIG = 'steps = 3.0\nhidden = [64, 64]\n[scenario]\nspeed = "1/6"\na.b = {c = 1e3}\n'
 PIECES = [
@@ -75,7 +88,7 @@ def read_scenario(path, rng):
 
 READERS = {
     "logs": (read_log, LOGS),
-    "maps": (read_scenario, [text for text, _ in MAPS.values()]),
+    "maps": (read_scenario, [text for text, _ in MAPS.values()] + PLACED_MAPS),
     "configs": (lambda path, rng: read_config_file(path), [CONFIG]),
     "documents": (lambda path, rng: read_document(path, "schedule", 1), LOGS[-1:]),
 }

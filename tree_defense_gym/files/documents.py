@@ -40,7 +40,7 @@ def read_json(path: PathLike, text: str) -> list[Any]:
 
 def flattened(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
     """An object's values as a table's cells. Those of an inner object are named `outer.inner`."""
-    cells = {}
+    cells: dict[str, str] = {}
     for key, value in record.items():
         if isinstance(value, dict):
             cells |= flattened(value, f"{prefix}{key}.")

@@ -38,15 +38,21 @@ _ENDINGS = {
     **dict.fromkeys((".yaml", ".yml"), "a YAML file"),
     **dict.fromkeys((".pkl", ".pickle", ".gpickle"), "a Python pickle"),
 }
+WHAT_IS_READ = (
+    "a map is a table of edges (such as CSV), GraphML or GeoJSON lines, and a log is a table, "
+    "JSON, JSON Lines or GeoJSON points; export or unpack it as one of those"
+)
 
 
 def not_read(path: PathLike, what: str) -> InputError:
     """The error that names a file's format, and those that are read."""
-    return InputError(
-        f"{path} is {what}, a format that is not read; a map is a table of edges (such as CSV), "
-        "GraphML or GeoJSON lines, a log is a table, JSON, JSON Lines or GeoJSON points, and a "
-        "config is TOML; export or unpack it as one of those"
-    )
+    instead = "write it as TOML if it is a config; " * ("YAML" in what)
+    return InputError(f"{path} is {what}, a format that is not read; {instead}{WHAT_IS_READ}")
+
+
+def is_xml(text: str) -> bool:
+    """Whether a text begins as XML does."""
+    return bool(re.match(r"\s*<(\?xml|graphml|!--|\w+ xmlns)", text))
 
 
 def refuse_other_formats(path: PathLike, data: bytes) -> None:

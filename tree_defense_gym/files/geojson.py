@@ -206,7 +206,7 @@ def _names_of_ends(lines: list[_Line], found: list[Feature]) -> dict[Point, str]
             ends.append((*pairs[0], points[0], points[-1]))
     # A line may be drawn either way, so it is turned to agree with the others at its vertices.
     votes = Counter((name, point) for a, b, p, q in ends for name in (a, b) for point in (p, q))
-    names = {}
+    names: dict[Point, str] = {}
     for a, b, p, q in ends:
         turned = votes[a, q] + votes[b, p] > votes[a, p] + votes[b, q]
         names |= {q: a, p: b} if turned else {p: a, q: b}

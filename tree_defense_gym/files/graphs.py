@@ -15,7 +15,7 @@ from tree_defense_gym.files.columns import (
     places_named,
 )
 from tree_defense_gym.files.documents import is_json, read_json
-from tree_defense_gym.files.formats import not_read
+from tree_defense_gym.files.formats import is_xml, not_read
 from tree_defense_gym.files.geojson import features, read_lines
 from tree_defense_gym.files.graphml import read_graphml
 from tree_defense_gym.files.header import check_nothing_above, find_sheet
@@ -55,8 +55,7 @@ def read_map(
     """The graph in a file, with each edge's `length` and any positions. See `Scenario.load`."""
     text, wanted = read_text(path, encoding), checked_columns(columns, ROLES)
     notes: list[str] = []
-    is_xml = re.match(r"\s*<(\?xml|graphml|!--|\w+ xmlns)", text)
-    if is_xml or Path(path).suffix.lower() == ".graphml":
+    if is_xml(text) or Path(path).suffix.lower() == ".graphml":
         graph = _measured(path, read_graphml(path, text), wanted, decimal, notes)
     elif is_json(path, text):
         graph = _read_geojson(path, text, wanted, decimal, notes)

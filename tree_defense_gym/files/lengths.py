@@ -152,7 +152,9 @@ def unit_factors(
 
     def may_be_unit(place: int) -> bool:
         if not _UNIT.search(names[place]):
-            return bool(cells(place)) and all(map(_metres, cells(place)))
+            # One unit among other words is enough, but for those that are words or codes too.
+            units = {cell for cell in cells(place) if _metres(cell)}
+            return bool(units - {"in", "IN", "M", "MI", "CM", "foot"} or units == {*cells(place)})
         return not subject(place) or bool(
             _LENGTH.search(subject(place))
             or subject(place) == names[length]

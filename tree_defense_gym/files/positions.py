@@ -1,12 +1,11 @@
 """Which columns or attributes of a file hold positions."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
-from tree_defense_gym.files.text import plain_name
+from tree_defense_gym.files.text import words_of
 
 _AXES = {"x": "x", "easting": "x", "y": "y", "northing": "y", "lat": "lat", "latitude": "lat"}
 _AXES |= dict.fromkeys(("lon", "lng", "long", "longitude"), "lon")
@@ -17,7 +16,7 @@ _FIRST, _SECOND = "1 a u from source src start", "2 b v to target dst end"
 @lru_cache(1000)
 def axis_of(heading: str) -> tuple[str | None, str]:
     """Which of lon, lat, x and y a heading names, and the rest of it: `from_lat` is lat, from."""
-    words = re.findall(r"[^\W\d_]+|\d+", plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)))
+    words = words_of(heading)
     axis = next((_AXES[word] for word in words if word in _AXES), None)
     return axis, "_".join(word for word in words if word not in _AXES)
 
@@ -36,7 +35,7 @@ def position_columns(
     headings: Sequence[str], source: int, target: int
 ) -> dict[tuple[str, str], int]:
     """The place of each axis of an edge's source and target, as in `x1` or `from_lat`."""
-    places = {}
+    places: dict[tuple[str, str], int] = {}
     axes = [(place, *axis_of(heading)) for place, heading in enumerate(headings)]
     for end, own, words in (("source", source, _FIRST), ("target", target, _SECOND)):
         names = {*words.split(), axis_of(headings[own])[1]}

@@ -37,6 +37,11 @@ class Table:
         """The error for one row."""
         return InputError(f"{self.path}, {self.row_word} {self.lines[row]}: {cause}")
 
+    def only(self, rows: Sequence[int]) -> "Table":
+        """The table of some of the rows."""
+        columns = {role: [cells[row] for row in rows] for role, cells in self.columns.items()}
+        return replace(self, lines=[self.lines[row] for row in rows], columns=columns)
+
     def numbers(self, role: str, reader: Numbers) -> list[float]:
         """A column's numbers."""
         values: list[float] = []
@@ -98,12 +103,13 @@ class Sheet:
         if self.delimiter != " ":
             text = re.sub(f'" +(?={re.escape(self.delimiter)}|$)', '"', text, flags=re.M)
         reader, line = _reader(io.StringIO(text), self.delimiter, strict=True), self.line
+        guarded = "'" in text
         try:
             for row in reader:
                 if len(text) > MAX_CELL and max(map(len, row), default=0) > MAX_CELL:
                     raise csv.Error("field limit")
                 if any(cells := [cell.strip().strip("\u200b\ufeff") for cell in row]):
-                    yield line, cells
+                    yield line, [*map(_unguarded, cells)] if guarded else cells
                 line = self.line + reader.line_num
         except csv.Error as error:
             cause = f"a quote is misplaced or never closed ({error})"
@@ -169,7 +175,7 @@ class Sheet:
                     raise table.error(
                         -1, f"the {role} is over the limit of {MAX_VALUE:,} characters"
                     )
-                table.columns[role].append(_unguarded(cells[place]))
+                table.columns[role].append(cells[place])
         return table
 
 
@@ -217,4 +223,4 @@ def _reader(lines: io.StringIO | list[str], delimiter: str, strict: bool) -> Any
 
 
 def _unguarded(cell: str) -> str:
-    return cell[1:] if cell[0] == "'" and cell[1:].startswith(_FORMULA) else cell
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA) else cell

@@ -67,6 +67,12 @@ def plain_name(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", bare.casefold()))
 
 
+def words_of(name: str) -> list[str]:
+    """The words of a column's name, so that `CallDate` and `call_date` have the same."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:MAX_VALUE])
+    return re.findall(r"[^\W\d_]+|\d+", plain_name(spaced))
+
+
 def _is_garbled(text: str) -> bool:
     """Half a character, or a pile of accents, which takes quadratic time to normalise."""
     runs = re.findall("[^\0-\u02ff]{100,}", text)

@@ -1,151 +1,178 @@
-"""Which columns of a log say when: one for the time, and perhaps one for the date."""
+"""Which columns of a log say when. One that looks like a part of the time is used, or asked of."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from datetime import time
+from collections.abc import Collection, Mapping
 from functools import cache
-from typing import Literal
 
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.files.columns import NONE, declined, heading_for, option_for, place_named
-from tree_defense_gym.files.dates import time_of_day, written_day
-from tree_defense_gym.files.numbers import mostly_numeric
+from tree_defense_gym.files.dates import kind_of
 from tree_defense_gym.files.table import Sheet
-from tree_defense_gym.files.text import plain_name
+from tree_defense_gym.files.text import plain_name, words_of
+from tree_defense_gym.files.zones import is_zone
 from tree_defense_gym.support.printable_names import some
 
 TIME_NAMES = ("time", "timestamp", "datetime", "date_time", "date")
-CLOCK = re.compile(r"\d{1,2}([:h]\d\d| ?[AaPp]\.?[Mm]\b)")
-HOURS = ("hour", "hr", "hh", "heure", "hora")
-_NUMERIC_DATE = re.compile(r"(19|20)[0-9]{2}-?[01][0-9]-?[0-3][0-9]")
-_DAY = re.compile(r"(^|_)(date|day|datum|fecha)($|_)")
-_USUAL_CLOCK = re.compile(
-    r"((start|begin|event|incident|occurrence|arrival|local|utc)_?)?"
-    r"(time|hour|hr|hhmm|hh_mm|clock|tod|heure|hora|uhrzeit|zeit|timestamp|date_?time)"
-    r"(_?(of_day|occ|occurred|start|local|utc|gmt))?"
-)
-_MAYBE_CLOCK = re.compile(r"time(?!_?zone)|hour|clock|heure|hora|zeit|hhmm|(^|_)(hr|hh|tm)($|_)")
-_COMPANIONS = {
-    "minute": ("minute", "minutes", "min"),
-    "second": ("second", "seconds", "sec"),
-    "zone": ("timezone", "time_zone", "tz", "utc_offset"),
+HALF = re.compile(r"[AaPp]\.?( ?[Mm]\.?)?")
+_HOURS = "hours?|hr|hh|heure|h?ora|stunde"
+_WORDS = {
+    "time": rf"\w*(time|zeit|clock)|{_HOURS}|hhmm(ss)?|tod|tm|uhr|tijd",
+    "date": r"(?!up)\w*(date|datum)(time)?|timestamp|day|fecha|data|jour",
+    "year": "year|yr|yy(yy)?|jahr|ann[eé]e|año|anno",
+    "month": "month|mon?|mm|monat|mois|mese?",
+    "day": "(week)?day|dd|doy|tag|jour|d[ií]a|giorno",
+    "minute": "minute[ns]?|minuto|min|mm|mi",
+    "second": "seconds?|sekunden?|secs?|ss",
+    "millisecond": "milli(sec(ond)?)?s?|msecs?|ms",
+    "ampm": "ampm|am|pm|meridie[mn]",
+    "zone": "tz|timezone|zeitzone|zone|offset",
 }
-
-_Kind = Literal["number", "clock", "date", "moment", "text"]
-
-
-def choose_time_columns(
-    sheet: Sheet, wanted: Mapping[str, str], taken: Collection[int], notes: list[str]
-) -> dict[str, int]:
-    """The place of `time`, and of each of `date`, `minute`, `second`, `half` and `zone` found."""
-    log = _Log(sheet, taken)
-    places = log.named(wanted)
-    if len(places) == 1:
-        (first,) = places.values()
-        alone = any(declined(sheet.headings, wanted.get(role)) for role in ("time", "date"))
-        places = {"time": first} if alone else log.with_partner(first)
-    if "date" in places and log.kind(places["time"]) in ("moment", "date"):
-        del places["date"]
-    if "date" in places and log.kind(places["date"]) == "moment":
-        both = " and ".join(repr(sheet.headings[i]) for i in places.values())
-        raise log.ask(f"both {both} hold a time", [(None, places["date"])])
-
-    others = [i for i in log.free if i not in places.values()]
-    rivals = [sheet.headings[i] for i in others if log.names[i] in TIME_NAMES]
-    unusual = any(
-        role not in wanted and log.names[i] not in TIME_NAMES for role, i in places.items()
-    )
-    if unusual or (rivals and "time" not in wanted):
-        used = " and ".join(repr(sheet.headings[i]) for i in reversed(places.values()))
-        notes.append(
-            f"times are taken from {used}"
-            + f", not from {some(rivals)}" * bool(rivals)
-            + "; --column time=NAME takes another"
-        )
-    parts = ["minute", "second"] * (log.names[places["time"]] in HOURS)
-    parts += ["zone"] * (log.kind(places["time"]) != "number")
-    for i in others:
-        places |= dict.fromkeys((part for part in parts if log.names[i] in _COMPANIONS[part]), i)
-        if "date" in places and {cell.upper() for cell in sheet.sample(i)} <= {"AM", "PM"}:
-            places["half"] = i
-    return places
+ROLES = tuple(_WORDS)
+# A heading with other words than these, such as "Response time", may be the time of something else.
+_USUAL = "start|begin|event|incident|occ(urred|urrence)?|arrival|of|local|utc|gmt|name"
+_NO_CLOCK = r"(dur|dauer|elaps|respon|wait|delay|length|end|clos|shift|peak)\w*"
 
 
-class _Log:
-    """A sheet's columns that are not blank or taken, and what each holds."""
+def names_hours(heading: str) -> bool:
+    """Whether a heading speaks of hours."""
+    return any(re.fullmatch(_HOURS, word) for word in words_of(heading))
 
-    def __init__(self, sheet: Sheet, taken: Collection[int]) -> None:
-        self._sheet, self._headings = sheet, sheet.headings
-        self.names = [plain_name(heading) for heading in sheet.headings]
-        self.free = [i for i in range(len(self.names)) if i not in taken and sheet.sample(i)]
-        self.kind = cache(lambda place: _kind(self.names[place], sheet.sample(place)))
 
-    def named(self, wanted: Mapping[str, str]) -> dict[str, int]:
-        """The columns that the user named, or else the one with the most usual name."""
-        places = {
-            role: place_named(self._headings, role, wanted[role])
-            for role in ("time", "date")
-            if role in wanted and not declined(self._headings, wanted[role])
-        }
-        if len(set(places.values())) == 1:
-            return dict([next(iter(places.items()))])
-        usual = [n for n in (("date",) if "time" in wanted else TIME_NAMES) if n in self.names]
-        if not places and not usual:
-            raise InputError(f"no column is named time; pass {option_for('time', 'NAME')}")
-        return places or {"time": place_named(self._headings, "time", usual[0], exactly=False)}
+class TimeColumns:
+    """Finds the column of each of `ROLES`, by its heading and its cells."""
 
-    def with_partner(self, first: int) -> dict[str, int]:
-        """A date with its time of day, or a time of day with its date, if another column has it."""
-        others, kind = [i for i in self.free if i != first], self.kind(first)
-        if kind == "date" and (clocks := [i for i in others if self._may_be_clock(i)]):
-            clocks = [i for i in clocks if self.names[i] == "time"] or clocks
-            if len(clocks) > 1 or not _USUAL_CLOCK.fullmatch(self.names[clocks[0]]):
-                raise self.ask(
-                    f"the time of day may be in {some([self._headings[i] for i in clocks])}",
-                    [(first, clock) for clock in (*clocks[:3], None)],
-                )
-            return {"time": clocks[0], "date": first}
-        if kind not in ("clock", "number"):
-            return {"time": first}
-        days = [i for i in others if self.kind(i) == "date"]
-        days = [i for i in days if self.names[i] == "date"] or days
-        if not days and kind == "clock":
-            days = [i for i in others if self.kind(i) == "moment" or self.names[i] == "date"]
-        if len(days) > 1:
-            raise self.ask(
-                f"the date may be in {some([self._headings[i] for i in days])}",
-                [(day, first) for day in days[:3] + [None] * (kind == "number")],
+    def __init__(
+        self, sheet: Sheet, wanted: Mapping[str, str], taken: Collection[int], pattern: str
+    ) -> None:
+        self._sheet, self._wanted, self._taken, headings = sheet, wanted, taken, sheet.headings
+        self._words, self._names = [*map(words_of, headings)], [*map(plain_name, headings)]
+        self._declined = {role for role in wanted if declined(headings, wanted[role])}
+        given = [role for role in ROLES if role in wanted.keys() - self._declined]
+        self._places = places = {role: place_named(headings, role, wanted[role]) for role in given}
+        dated = {places.get("date"), *(i for i in self._free() if self._says(i, _WORDS["date"]))}
+        dated |= {i for i in places.values() if self._says(i, _WORDS["date"])}
+        self._kind = cache(lambda i: kind_of(sheet.sample(i), i in dated, pattern))
+
+    def choose(self, notes: list[str]) -> dict[str, int]:
+        """The place of each part that is read. The `date` may hold the time of day as well."""
+        places, kind, headings = self._places, self._kind, self._sheet.headings
+        if "date" in places and places.get("time", places["date"]) == places["date"]:
+            places["time"] = places.pop("date")
+        elif not places.keys() & {"time", "day"} and (first := self._first()) is not None:
+            places["time"] = first
+        if "time" in places and kind(places["time"]) in ("date", "moment"):
+            places["date"] = places.pop("time")
+        if "date" not in places or kind(places["date"]) == "date":
+            self._find("time")
+        clock = places.get("time", places.get("date", places.get("day", 0)))
+        cells, unix = " ".join(self._sheet.sample(clock)), kind(clock) == "unix"
+        for role in () if unix or "date" in self._declined else ("date", "year", "month", "day"):
+            self._find(role, "date" not in places)
+        if (dated := "date" in places or {"year", "month", "day"} <= places.keys()) or unix:
+            by_hours = kind(clock) == "number" and names_hours(headings[clock])
+            timed = kind(clock) in ("moment", "clock") and not re.search(r"\d[:h](?!00)", cells)
+            self._find("minute", by_hours or timed)
+            self._find(
+                "second", kind(clock) != "date" and not re.search(r":..:(?!00)|\d{5}", cells)
             )
-        return {"time": first, "date": days[0]} if days else {"time": first}
+            self._find("millisecond", not re.search(r":\d\d[.,]\d|\d{13}|\d{9}\.", cells))
+        self._find("ampm", not unix and not re.search(r"\d ?[AaPp]\.?[Mm]\b", cells))
+        self._find("zone", not unix and not re.search("utc|gmt", headings[clock].lower()))
 
-    def ask(self, cause: str, pairs: Sequence[tuple[int | None, int | None]]) -> InputError:
-        """The error that offers some pairs of a date column and a time column."""
-        options = (
-            " ".join(
-                option_for(role, NONE if place is None else heading_for(self._headings, place))
-                for role, place in zip(("date", "time"), pair, strict=True)
-            )
-            for pair in pairs
+        if "time" in places and "date" in places and kind(places["date"]) == "moment":
+            both = some([headings[places[role]] for role in ("date", "time")])
+            options = f"{option_for('date', NONE)} or {option_for('time', NONE)}"
+            raise InputError(f"both of {both} hold a time; pass {options}")
+        spare = ROLES[2:5] if "date" in places else () if dated else ROLES[2 : 7 if unix else None]
+        for role in (role for role in spare if role in places):
+            cause = f"{headings[places[role]]!r} looks like a part of the time, but fits no date"
+            raise InputError(f"{cause}; pass --column date=NAME, or {option_for(role, NONE)}")
+        rivals = [headings[i] for i in self._free() if self._names[i] in TIME_NAMES]
+        names = {self._names[i] for role, i in places.items() if role not in self._wanted}
+        if names - {*TIME_NAMES} or (rivals and "time" not in self._wanted):
+            used = " and ".join(repr(headings[i]) for i in sorted(places.values()))
+            others = f", not from {some(rivals)}" * bool(rivals)
+            notes.append(f"times are taken from {used}{others}; --column time=NAME takes another")
+        return places
+
+    def _free(self) -> list[int]:
+        used = {*self._taken, *self._places.values()}
+        return [i for i in range(len(self._words)) if i not in used and self._sheet.sample(i)]
+
+    def _says(self, place: int, pattern: str) -> bool:
+        return any(re.fullmatch(pattern, word) for word in self._words[place])
+
+    def _about(self, place: int) -> set[str]:
+        """What a heading is the time of: `call` for both Call Date and Call Time."""
+        return {w for w in self._words[place] if not re.fullmatch("|".join(_WORDS.values()), w)}
+
+    def _first(self) -> int | None:
+        """The column with the most usual name, or else the only one that holds dates."""
+        headings, free = self._sheet.headings, self._free()
+        for name in ("date",) if "time" in self._wanted else TIME_NAMES:
+            if name in self._names:
+                return place_named(headings, "time", name, exactly=False)
+        stamps = [
+            i for i in free if self._says(i, r"\w*(time|date|stamp|epoch|unix)\w*|ts?|at|when")
+        ]
+        found = [i for i in free if self._kind(i) in ("date", "moment", "unix" * (i in stamps))]
+        if len(found) == 1 or (not found and any(self._says(i, _WORDS["year"]) for i in free)):
+            return next(iter(found), None)
+        options = " or ".join(option_for("time", heading_for(headings, i)) for i in found[:4])
+        raise InputError(f"no column is named time; pass {options or '--column time=NAME'}")
+
+    def _find(self, role: str, lacking: bool = True) -> None:
+        """Choose the column that holds a part, if one may; ask unless it is plain which."""
+        if not lacking or role in self._places or role in self._declined:
+            return
+        about = next(map(self._about, self._places.values()), None)
+        sure = {i: is_sure for i in self._free() if (is_sure := self._holds(i, role)) is not None}
+        found = (
+            [i for i in sure if self._words[i] == [role]]
+            or [i for i in sure if self._says(i, _WORDS[role]) and self._about(i) == about]
+            or [*sure]
         )
-        return InputError(f"{cause}; pass {', or '.join(options)}")
+        if len(found) == 1 and sure[found[0]]:
+            self._places[role] = found[0]
+        elif names := [heading_for(self._sheet.headings, i) for i in found]:
+            options = " or ".join(option_for(role, name) for name in (*names[:3], NONE))
+            what = {"time": "time of day", "ampm": "AM or PM"}.get(role, role)
+            raise InputError(f"the {what} may be in {some(names)}; pass {options}")
 
-    def _may_be_clock(self, place: int) -> bool:
-        name, kind = self.names[place], self.kind(place)
-        if kind in ("clock", "date"):
-            return kind == "clock"
-        has_digits = re.search(r"\d", "".join(self._sheet.sample(place)))
-        return bool(has_digits and (_MAYBE_CLOCK.search(name) or _USUAL_CLOCK.fullmatch(name)))
-
-
-def _kind(name: str, cells: Sequence[str]) -> _Kind:
-    """What a column's first cells hold. A date is one whose times of day are all midnight."""
-    if mostly_numeric(cells):
-        days = [written_day(cell) for cell in cells] if _DAY.search(name) else cells
-        return "date" if all(map(_NUMERIC_DATE.fullmatch, days)) else "number"
-    for cell in cells[:5]:
-        if time_of_day(cell) is not None:
-            timed = any(time_of_day(cell) not in (None, time()) for cell in cells)
-            return "moment" if timed else "date"
-        if CLOCK.match(cell):
-            return "clock"
-    return "text"
+    def _holds(self, place: int, role: str) -> bool | None:
+        """True if a column holds a part, False if it only may, and None if it does not."""
+        cells, kind, name = {*self._sheet.sample(place)}, self._kind(place), self._names[place]
+        places, named = self._places, self._says(place, _WORDS[role])
+        others = self._about(place).difference(*map(self._about, places.values()))
+        akin = named and all(re.fullmatch(_USUAL, word) for word in others)
+        beside = place - 1 in places.values() and not self._says(place, _NO_CLOCK)
+        if role == "time":
+            padded = (
+                all(re.fullmatch(r"[012]\d([0-5]\d){1,2}", c) for c in cells) and min(cells) < "1"
+            )
+            named = named and "zone" not in name and bool(re.search(r"\d", "".join(cells)))
+            may, sure = kind == "clock" or named or padded, akin or (kind == "clock" and beside)
+            return sure or not places if may and kind != "date" else None
+        if role == "date":
+            clock = "time" in places and self._kind(places["time"]) == "clock"
+            return kind == "date" or ((clock or kind == "text") and name == "date") or None
+        if role == "ampm":
+            may = all(HALF.fullmatch(cell) and (named or len(cell) > 1) for cell in cells)
+            return akin or beside if may else None
+        if role == "zone":
+            if re.search(r"(^|_)tz|(time|zeit)_?zone|(utc|gmt)_?off", name):
+                return akin or len(cells) == 1
+            if 2 * sum(map(is_zone, cells)) > len(cells) and (named or kind == "text"):
+                sure = akin or any(len(cell) > 4 for cell in cells)
+                return sure if named or not cells <= {"CT", "MT", "Z"} else None  # or states
+            hours = all(re.fullmatch(r"[+-]?(1?\d([.,]\d+)?|\d\d[05])", cell) for cell in cells)
+            return False if hours and name == "offset" else None
+        # A short word such as mm, min or tag means many things, and so does a count of seconds.
+        above = {"minute": "time"}.get(role, ROLES[ROLES.index(role) - 1])
+        follows = above in places and (role in ROLES[:5] or self._kind(places[above]) == "number")
+        if not named or (self._says(place, "mm|mon?|mi|min|dd|tag|dia") and not (akin and follows)):
+            return None
+        if role in ("year", "month", "day"):
+            return True
+        may = kind == "number" and (akin or role == "minute")
+        return akin and (follows or name == role) if may else None
