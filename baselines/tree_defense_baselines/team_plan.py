@@ -5,11 +5,12 @@ the time that it spends away from its defender's post.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tree_defense_baselines import beam_search, posts
+from tree_defense_baselines.zoning import zone_of_leaf
 from tree_defense_gym import InputError, Scenario
 from tree_defense_gym.compiled import (
     RELEASE,
@@ -31,10 +32,11 @@ from tree_defense_gym.compiled import (
 )
 
 _NOBODY = -1
+_ANYWHERE: Any = np.int64(-1)  # as a zone; for a plain int numba would compile `_improve` twice
 
 # Effort is counted in steps tried, times the releases that they were tried on.
 _QUICK = 5_000  # so little is spent again at the next decision, even if nothing is new
-_BUDGET = 300_000  # after this much in one decision, only defenders without a route plan
+_BUDGET = 300_000  # after this much in one decision, only idle defenders look beyond their zones
 
 # A defender's route has `size` moves left.
 _MEMBER = record(worth="f8", size="i8", post="i8")
@@ -55,6 +57,7 @@ class TeamPlanner(NamedTuple):
     beam: beam_search.Beam
     discount: float
     posts: Array
+    zone_of_leaf: Array
     team: Array
     members: Array
     moves: Array
@@ -78,6 +81,7 @@ def new_team_planner(scenario: Scenario, live: int, discount: float, width: int)
         beam_search.new_beam(width, live, scenario.branching, steps),
         discount ** (1 / scenario.lifetime),
         posts.team_posts(scenario, discount),
+        zone_of_leaf(scenario),
         np.zeros(1, _TEAM),
         np.zeros(size + 2, _MEMBER),
         np.zeros((size + 2, steps + 1), np.int16),
@@ -132,13 +136,18 @@ def plan_team(world: World, states: Array, rows: Array, planner: TeamPlanner) ->
 
 @inline
 def _improve_all(world: World, states: Array, rows: Array, planner: TeamPlanner) -> None:
-    """Each defender alone, then in pairs. The order turns, so the budget leaves nobody out."""
+    """Each defender in its post's zone, then anywhere, then in pairs.
+
+    The order turns, so that the budget leaves nobody out for long.
+    """
     size, team, turn = len(states), planner.team[0], states[0].steps
     team.effort = 0
+    for m in range(size):
+        _improve(world, states, rows, planner, m, planner.members[m].post)
     for n in range(size):
         m = (turn + n) % size
         if team.effort < _BUDGET or planner.members[m].size == 0:
-            _improve(world, states, rows, planner, m)
+            _improve(world, states, rows, planner, m, _ANYWHERE)
     for n in range(size * size):
         m, other = (turn + n) % size, (turn // size + turn + n + n // size) % size
         if team.effort < _BUDGET and other != m and _could_relieve(states, planner, m, other):
@@ -146,10 +155,12 @@ def _improve_all(world: World, states: Array, rows: Array, planner: TeamPlanner)
 
 
 @kernel
-def _improve(world: World, states: Array, rows: Array, planner: TeamPlanner, m: int) -> None:
-    """Give defender m a better route if there is one, over what no teammate has claimed."""
+def _improve(
+    world: World, states: Array, rows: Array, planner: TeamPlanner, m: int, zone: int
+) -> None:
+    """Give defender m a better route if there is one, over what `_offer` offers it."""
     member, beam, twin = planner.members[m], planner.beam, planner.twin
-    _offer(states, rows, planner, m)
+    _offer(states, rows, planner, m, zone)
     if _live(twin) > 0:
         post, to_beat = planner.posts[member.post], member.worth + TIE
         beam_search.search(world, twin, planner.offered, beam, planner.discount, to_beat, post)
@@ -165,7 +176,7 @@ def _follow(world: World, states: Array, rows: Array, planner: TeamPlanner, m: i
     member, twin, offered = planner.members[m], planner.twin[0], planner.offered
     post, moves = planner.posts[member.post], planner.moves[m]
     _give_up(states, planner, m)
-    _offer(states, rows, planner, m)
+    _offer(states, rows, planner, m, _ANYWHERE)
     value, worth, per_step = 0.0, 1.0, planner.discount ** (1.0 / world.steps_per_unit)
     away, first, settled = posts.distance_to(world, twin, post), twin.first_live, twin.first_live
     member.worth, unused = 0.0, member.size
@@ -186,13 +197,14 @@ def _follow(world: World, states: Array, rows: Array, planner: TeamPlanner, m: i
 
 
 @inline
-def _offer(states: Array, rows: Array, planner: TeamPlanner, m: int) -> None:
-    """Make the twin an episode of what defender m has claimed or could claim."""
+def _offer(states: Array, rows: Array, planner: TeamPlanner, m: int, zone: int) -> None:
+    """Make the twin an episode of what defender m has claimed, or could claim in a zone."""
     twin, offered = planner.twin[0], planner.offered
     copy_present(states[m], rows[m], twin, offered)
     for i in range(_live(states)):
         offered[i].index, claim = i, planner.claims[0, i]
-        if not planner.in_reach[m, i] or (claim != m and claim != _NOBODY):
+        is_near = zone == _ANYWHERE or zone == planner.zone_of_leaf[offered[i].leaf]
+        if not (planner.in_reach[m, i] and (claim == m or (claim == _NOBODY and is_near))):
             swap_releases(offered[i], offered[twin.first_live])
             twin.first_live += 1
 
@@ -224,7 +236,7 @@ def _try_relief(
         members[each].size, members[each].worth = 0, 0.0
         _give_up(states, planner, each)
     for each in (m, other):
-        _improve(world, states, rows, planner, each)
+        _improve(world, states, rows, planner, each, _ANYWHERE)
     before = members[spare].worth + members[spare + 1].worth
     if members[m].worth + members[other].worth <= before + TIE:
         _copy_pair(states, planner, (spare, spare + 1, 1), (m, other, 0))

@@ -40,6 +40,15 @@ def split_gates(scenario: Scenario) -> Split:
     return tuple(tuple(int(gate) for b in zone for gate in blocks[b]) for zone in zones)
 
 
+@lru_cache(maxsize=16)
+def zone_of_leaf(scenario: Scenario) -> Array:
+    """Each entrance's zone in `split_gates`: the last, where defenders double up."""
+    zones = np.zeros(len(scenario.tree.vertices), np.int8)
+    for zone, gates in enumerate(split_gates(scenario)):
+        zones[list(gates)] = zone
+    return zones[scenario.tree.entrances["gate"]]  # type: ignore[no-any-return]
+
+
 def named_gates(scenario: Scenario, zones: Sequence[Sequence[Any]]) -> Split:
     """The gates at and below the vertices that a user lists for each defender."""
     tree = scenario.tree
