@@ -70,6 +70,9 @@ class Replan(CompiledTeamPolicy):
         """Room for the search and for the route that it finds."""
         if scenario.defenders > 1:
             return new_team_planner(scenario, live, self.discount, self.width)
+        return self._planner(scenario, live)
+
+    def _planner(self, scenario: Scenario, live: int) -> Planner:
         steps = math.ceil(scenario.lifetime * scenario.steps_per_unit)
         steps = min(steps, beam_search.MAX_TRAIL // self.width)
         return Planner(
@@ -85,9 +88,9 @@ class Replan(CompiledTeamPolicy):
         self._route = self._routes = None
 
     def act(self, view: View) -> int:
-        """The next move of the route, after planning again if need be."""
+        """The next move of the route, after planning again if need be. It ignores teammates."""
         scenario, (states, releases) = view.scenario, view.arrays()
-        planner = self.memory(scenario, len(releases))
+        planner = self._planner(scenario, len(releases))
         if self._route is not None and self._route[0] == scenario:
             _, course, moves = self._route
             planner.course[:], planner.moves[: len(moves)] = course, moves

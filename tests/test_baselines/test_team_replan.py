@@ -72,3 +72,14 @@ def test_the_largest_team_holds_a_crowd():
 def test_routes_too_long_to_keep_are_refused():
     with pytest.raises(InputError, match="raise dt or the speed"):
         rollout(Scenario(speed="1/1000", dt="1/1000", defenders=2), "replan", [(0, 0)])
+
+
+def test_a_users_team_can_ask_it_for_one_defenders_move():
+    class EachForItself:
+        def reset(self, scenario):
+            self.planners = [make_policy("replan") for _ in scenario.starts]
+
+        def act_team(self, views):
+            return [planner.act(view) for planner, view in zip(self.planners, views, strict=True)]
+
+    assert rollout(TEAM.with_team(starts=[1, 2]), EachForItself(), [(0, 0), (0, 7)]).captured == 2
