@@ -186,6 +186,27 @@ def test_what_may_be_a_part_of_the_time_stops_the_reader(saved, text, option, mi
 
 
 @pytest.mark.parametrize(
+    ("text", "pattern", "message"),
+    [
+        ("time,Call Date|23.50,1 Thermidor|00.10,2 Thermidor", "%H.%M", "not a whole date"),
+        ("time|11.30|12.30", "%I.%M", "needs AM or PM"),
+        ("date,time|2024-03-01,09:00-10:00|2024-03-01,10:00-11:00", None, "not a whole date"),
+        ("time,offset|2024-03-01 09:00,-300|2024-03-01 09:00,60", None, "zone=offset"),
+    ],
+)
+def test_no_part_of_a_time_is_dropped_or_made_up(saved, text, pattern, message):
+    with pytest.raises(InputError, match=message):
+        times(saved(log(text)), time_format=pattern)
+
+
+def test_a_header_is_found_below_group_names_and_may_span_lines(saved):
+    text = 'When,,Where\n"Call\nDate",Call Time,leaf\n2024-03-01,09:00,0\n2024-03-01,09:05,9\n'
+    with pytest.raises(InputError, match="line 5: leaf must be"):
+        times(saved(text))
+    assert times(saved(text.replace(",9", ",1"))) == [0, 5]
+
+
+@pytest.mark.parametrize(
     ("text", "role"),
     [
         ("day,time|1,900|2,800", "day"),

@@ -147,7 +147,7 @@ def share_of_logs_read(path, seeds):
 
 
 def test_known_instants_are_read_right_or_refused(tmp_path):
-    assert share_of_logs_read(tmp_path / "log", range(600)) > 0.7
+    assert share_of_logs_read(tmp_path / "log", range(500)) > 0.75
 
 
 METRES = {

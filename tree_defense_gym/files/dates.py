@@ -24,16 +24,14 @@ _DOUBTFUL = re.compile(
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T][01]\d:[\d:.]+(Z|[+-][\d:]+)?")
 _TWELVE_HOURS = re.compile(r"(\d{4}-\d\d-\d\d) +(\d\d?)(:\d\d(?::\d\d)?)(?: ?([AP])M)?")
 _CLOCK = re.compile(r"\d{1,2}([:h]\d\d| ?[AaPp]\.?[Mm]\b)")
+_SLOT = re.compile(r"\d\d?:\d\d(-| - )\d\d?:\d\d")  # from and until, or a time with its offset
 _MIDNIGHT = re.compile(r"[ T:]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM) ?(Z|[+-][\d:]+)?")
 _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 3))
 _WORDS = parser.parserinfo()
 
 
 def kind_of(cells: Sequence[str], dated: bool, pattern: str) -> str:
-    """Whether cells hold a moment, a date (always at midnight), a clock, unix, number or text.
-
-    `dated` says that their heading speaks of a date.
-    """
+    """One of moment, date (at midnight), clock, unix, number, text. A heading may be `dated`."""
     with suppress(ValueError, re.error, IndexError):
         if re.search(WITH_YEAR, pattern) and datetime.strptime(cells[0], pattern):
             return "moment" if re.search("%[HIcX]", pattern) else "date"
@@ -56,7 +54,7 @@ def joined(day: str, clock: str, zone: str) -> tuple[str, str | None]:
     day = _written(as_label(day))
     if clock and (midnight := _MIDNIGHT.search(day)):
         day, zone = day.replace(midnight[0], " "), zone or midnight[1]
-    twice = day and clock and (":" in day or _DOUBTFUL.match(clock))
+    twice = day and clock and (":" in day or _DOUBTFUL.match(clock) or _SLOT.fullmatch(clock))
     if len(text := f"{day} {clock}".strip()) > _LONGEST or twice:
         return "", None
     text, name = (text, None) if _ISO.fullmatch(text) else split_zone(text)
@@ -86,10 +84,8 @@ def date_order(texts: Sequence[str], given: str | None, notes: list[str]) -> tup
         fitting.remove("mdy")  # dates with dots put the day first wherever they are used
     spans = [max(days[order]) - min(days[order]) for order in fitting]
     if fitting[1:] == ["ymd"] and 20 * spans[0] < spans[1] and not written[0].isdigit():
-        notes.append(
-            f"date {written[0]!r} is read as {days[fitting[0]][0]}; "
-            "pass --date-order ymd if the year comes first"
-        )
+        taken = f"date {written[0]!r} is read as {days[fitting[0]][0]}"
+        notes.append(f"{taken}; pass --date-order ymd if the year comes first")
         return fitting[0], None
     meanings = [len({days[order][i] for order in fitting}) for i in range(len(written))]
     telling = meanings.index(max(meanings))

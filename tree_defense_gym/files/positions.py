@@ -26,7 +26,9 @@ def position(values: Mapping[str, str]) -> dict[str, float]:
     found: dict[str, float] = {}
     for pair in _PAIRS:
         with suppress(KeyError, ValueError):
-            numbers = {axis: float(values[axis].replace(",", ".")) for axis in pair}
+            numbers = {
+                axis: float(values[axis].replace(",", ".").replace("−", "-")) for axis in pair
+            }
             found |= numbers if all(map(math.isfinite, numbers.values())) else {}
     return found
 

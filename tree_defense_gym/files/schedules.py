@@ -131,6 +131,7 @@ def _missing(headings: list[str], wanted: Mapping[str, str], by_position: bool) 
     """Which of the time and the leaf no heading answers to."""
     names, missing = {plain_name(heading) for heading in headings}, []
     names |= {"leaf"} if {"lat", "lon"} <= {axis_of(heading)[0] for heading in headings} else set()
+    names |= {"time"} if any(re.search("time|date|datum|zeit", name) for name in names) else set()
     for needed, roles, usual in (
         ("time", ("time", "date"), TIME_NAMES),
         ("leaf", (*LEAF_ROLES, *AXES), _LEAF_NAMES),
@@ -223,7 +224,7 @@ def _json_records(path: PathLike, text: str) -> list[Any]:
         return values if len(values) > 1 else top
     keys = {plain_name(key): value for key, value in top.items()} if isinstance(top, dict) else {}
     lists = [value for value in keys.values() if isinstance(value, list)]
-    if "format" in keys and ("version" in keys or not lists):
+    if str(keys.get("format")).startswith("tree-defense") or {"format", "releases"} <= keys.keys():
         check_format(path, keys, "schedule", VERSION)
     rows = keys.get("releases", keys.get("schedule", lists[0] if len(lists) == 1 else None))
     if keys.keys() & TIME_NAMES and not lists:
@@ -238,7 +239,10 @@ def _as_release(record: Any) -> Any:
     if not isinstance(record, dict):
         return record or ()
     keys = {plain_name(key): value for key, value in record.items()}
-    plain = len(keys) == len(record) and {"time", "leaf"} <= keys.keys() <= {*_RELEASE_KEYS}
+    # Without a count, any other key might be a misspelt one.
+    others = keys.keys() - _RELEASE_KEYS
+    plain = len(keys) == len(record) and {"time", "leaf"} <= keys.keys()
+    plain &= others.isdisjoint(TIME_ROLES) if "count" in keys else not others
     if plain and isinstance(keys["time"], int | float) and keys["time"] <= MAX_TIME:
         return keys["time"], keys["leaf"], keys.get("count", 1)
     return None

@@ -17,7 +17,7 @@ HALF = re.compile(r"[AaPp]\.?( ?[Mm]\.?)?")
 _HOURS = "hours?|hr|hh|heure|h?ora|stunde"
 _WORDS = {
     "time": rf"\w*(time|zeit|clock)|{_HOURS}|hhmm(ss)?|tod|tm|uhr|tijd",
-    "date": r"(?!up)\w*(date|datum)(time)?|timestamp|day|fecha|data|jour",
+    "date": r"(?!up|candi|vali|man)\w*(date|datum)(time)?|timestamp|day|fecha|jour",
     "year": "year|yr|yy(yy)?|jahr|ann[eé]e|año|anno",
     "month": "month|mon?|mm|monat|mois|mese?",
     "day": "(week)?day|dd|doy|tag|jour|d[ií]a|giorno",
@@ -44,13 +44,14 @@ class TimeColumns:
     def __init__(
         self, sheet: Sheet, wanted: Mapping[str, str], taken: Collection[int], pattern: str
     ) -> None:
-        self._sheet, self._wanted, self._taken, headings = sheet, wanted, taken, sheet.headings
+        self._sheet, self._wanted, self._taken, self._pattern = sheet, wanted, taken, pattern
+        headings = sheet.headings
         self._words, self._names = [*map(words_of, headings)], [*map(plain_name, headings)]
         self._declined = {role for role in wanted if declined(headings, wanted[role])}
         given = [role for role in ROLES if role in wanted.keys() - self._declined]
         self._places = places = {role: place_named(headings, role, wanted[role]) for role in given}
-        dated = {places.get("date"), *(i for i in self._free() if self._says(i, _WORDS["date"]))}
-        dated |= {i for i in places.values() if self._says(i, _WORDS["date"])}
+        dated = [i for i in range(len(headings)) if self._says(i, _WORDS["date"])]
+        dated += [places["date"]] if "date" in places else []
         self._kind = cache(lambda i: kind_of(sheet.sample(i), i in dated, pattern))
 
     def choose(self, notes: list[str]) -> dict[str, int]:
@@ -62,8 +63,7 @@ class TimeColumns:
             places["time"] = first
         if "time" in places and kind(places["time"]) in ("date", "moment"):
             places["date"] = places.pop("time")
-        if "date" not in places or kind(places["date"]) == "date":
-            self._find("time")
+        self._find("time", "date" not in places or kind(places["date"]) == "date")
         clock = places.get("time", places.get("date", places.get("day", 0)))
         cells, unix = " ".join(self._sheet.sample(clock)), kind(clock) == "unix"
         for role in () if unix or "date" in self._declined else ("date", "year", "month", "day"):
@@ -80,11 +80,10 @@ class TimeColumns:
         self._find("zone", not unix and not re.search("utc|gmt", headings[clock].lower()))
 
         if "time" in places and "date" in places and kind(places["date"]) == "moment":
-            both = some([headings[places[role]] for role in ("date", "time")])
-            options = f"{option_for('date', NONE)} or {option_for('time', NONE)}"
-            raise InputError(f"both of {both} hold a time; pass {options}")
+            cause = f"both {headings[places['date']]!r} and {headings[clock]!r} hold a time"
+            raise InputError(f"{cause}; pass --column time=none, or name just one as the time")
         spare = ROLES[2:5] if "date" in places else () if dated else ROLES[2 : 7 if unix else None]
-        for role in (role for role in spare if role in places):
+        if role := next((role for role in spare if role in places), ""):
             cause = f"{headings[places[role]]!r} looks like a part of the time, but fits no date"
             raise InputError(f"{cause}; pass --column date=NAME, or {option_for(role, NONE)}")
         rivals = [headings[i] for i in self._free() if self._names[i] in TIME_NAMES]
@@ -121,17 +120,14 @@ class TimeColumns:
         options = " or ".join(option_for("time", heading_for(headings, i)) for i in found[:4])
         raise InputError(f"no column is named time; pass {options or '--column time=NAME'}")
 
-    def _find(self, role: str, lacking: bool = True) -> None:
-        """Choose the column that holds a part, if one may; ask unless it is plain which."""
+    def _find(self, role: str, lacking: bool) -> None:
+        """Choose the column of a part that is lacking, if any; ask unless it is plain which."""
         if not lacking or role in self._places or role in self._declined:
             return
         about = next(map(self._about, self._places.values()), None)
         sure = {i: is_sure for i in self._free() if (is_sure := self._holds(i, role)) is not None}
-        found = (
-            [i for i in sure if self._words[i] == [role]]
-            or [i for i in sure if self._says(i, _WORDS[role]) and self._about(i) == about]
-            or [*sure]
-        )
+        twins = [i for i in sure if self._says(i, _WORDS[role]) and self._about(i) == about]
+        found = [i for i in sure if self._words[i] == [role]] or twins or [*sure]
         if len(found) == 1 and sure[found[0]]:
             self._places[role] = found[0]
         elif names := [heading_for(self._sheet.headings, i) for i in found]:
@@ -154,8 +150,9 @@ class TimeColumns:
             may, sure = kind == "clock" or named or padded, akin or (kind == "clock" and beside)
             return sure or not places if may and kind != "date" else None
         if role == "date":
-            clock = "time" in places and self._kind(places["time"]) == "clock"
-            return kind == "date" or ((clock or kind == "text") and name == "date") or None
+            timed = "%" in self._pattern or "clock" in map(self._kind, places.values())
+            unread = kind in ("moment", "text") and named and not self._says(place, _WORDS["day"])
+            return kind == "date" or (unread and (timed or (kind, name) == ("text", role))) or None
         if role == "ampm":
             may = all(HALF.fullmatch(cell) and (named or len(cell) > 1) for cell in cells)
             return akin or beside if may else None
@@ -165,7 +162,7 @@ class TimeColumns:
             if 2 * sum(map(is_zone, cells)) > len(cells) and (named or kind == "text"):
                 sure = akin or any(len(cell) > 4 for cell in cells)
                 return sure if named or not cells <= {"CT", "MT", "Z"} else None  # or states
-            hours = all(re.fullmatch(r"[+-]?(1?\d([.,]\d+)?|\d\d[05])", cell) for cell in cells)
+            hours = all(re.fullmatch(r"[+-]?(1?\d([.,]\d+)?|\d?\d[05])", cell) for cell in cells)
             return False if hours and name == "offset" else None
         # A short word such as mm, min or tag means many things, and so does a count of seconds.
         above = {"minute": "time"}.get(role, ROLES[ROLES.index(role) - 1])

@@ -76,6 +76,8 @@ class TimeReader:
 
     def _apply_pattern(self, pattern: str) -> None:
         """Rewrite the column that a `strptime` pattern describes in ISO's form."""
+        if "%I" in pattern and "%p" not in pattern and "ampm" not in self._parts:
+            raise self._table.error(0, "%I needs AM or PM: add %p, or pass --column ampm=NAME")
         has_date, written = "date" in self._parts, []
         role = "date" if has_date and re.search(dates.WITH_YEAR, pattern) else self._own
         for row, cell in enumerate(self._parts[role]):

@@ -3,10 +3,10 @@
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
 from itertools import accumulate
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from dateutil.parser import parserinfo
 
@@ -33,6 +33,7 @@ _SEASONS = ({"CST": "-6", "CDT": "-5"}, {"AST": "-4", "ADT": "-3"}, {"GMT": "0",
 _NAME = re.compile(r"(?<![A-Za-z])[(\[]?([A-Z][A-Za-z]+(/[A-Z][\w+-]*){1,2}|[A-Z]{2,5})\b[)\]]?")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]?)([01]?[0-9])(?:(?::|(?<=\d\d))([0-5][0-9]))?")
 _WORDS = parserinfo()
+_places = cache(available_timezones)
 
 
 def split_zone(cell: str) -> tuple[str, str | None]:
@@ -56,9 +57,7 @@ def _zone(name: str) -> tzinfo | None:
     if found := _OFFSET.fullmatch(name):
         offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
         return timezone(-offset if found[1] == "-" else offset)
-    with suppress(KeyError, OSError, ValueError):
-        return ZoneInfo(name) if "/" in name and _NAME.fullmatch(name) else None
-    return None
+    return ZoneInfo(name) if "/" in name and name in _places() else None
 
 
 class Zones:
