@@ -1,7 +1,8 @@
-"""What a table calls a run whose folder is only a timestamp. The data keeps the folder's name."""
+"""What a table calls a training run. The data keeps the run's folder."""
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,12 @@ _TIMESTAMP = re.compile(r"\d{8}-\d{6}")  # of a run that `train` made without --
 
 
 def run_names(lineup: Mapping[str, Policy]) -> dict[str, str]:
-    """For each such folder that a policy is named after, words such as "ppo seed 0"."""
+    """For each such folder that a policy is listed by, its name or words such as "ppo seed 0"."""
     names: dict[str, str] = {}
     for given, policy in lineup.items():
         agent = nested_policies(policy)[-1]
         folder = str(getattr(agent, "folder", None) or "")
-        is_unnamed = any(map(_TIMESTAMP.fullmatch, Path(folder).parts[-2:]))
-        if is_unnamed and folder in given and folder not in names and (name := _described(agent)):
+        if folder and folder in given and folder not in names and (name := _name(agent, folder)):
             twins = sum(other.split(" #")[0] == name for other in names.values())
             names[folder] = f"{name} #{twins + 1}" if twins else name
     return names
@@ -46,9 +46,12 @@ def with_run_names(results: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**results, "rows": rows, "curves": curves, "notes": [*notes, *results["notes"]]}
 
 
-def _described(agent: Any) -> str | None:
-    try:
-        config = agent.training["config"]
-        return f"{'robust' if config['robust'] else config['algorithm']} seed {config['seed']}"
-    except (AttributeError, KeyError, TypeError):
-        return None
+def _name(agent: Any, folder: str) -> str | None:
+    with suppress(AttributeError, KeyError, TypeError):
+        config, last = agent.training["config"], Path(folder).parts[-2:]
+        seed = f" seed {config['seed']}"
+        if config.get("name"):
+            return f"{config['name']}{seed * Path(folder).match('seed-*')}"
+        if any(map(_TIMESTAMP.fullmatch, last)):
+            return f"{'robust' if config['robust'] else config['algorithm']}{seed}"
+    return None

@@ -129,7 +129,7 @@ class Results(TypedDict):
     curves: dict[str, Curve]
     """The learning curve of each agent that came from a run folder."""
     run_names: NotRequired[dict[str, str]]
-    """What the tables call each run whose folder is a timestamp, such as "ppo seed 0"."""
+    """What the tables call the run in each of these folders, such as "ppo seed 0"."""
 
 
 class SuiteResults(TypedDict):

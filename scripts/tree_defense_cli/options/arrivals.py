@@ -34,7 +34,10 @@ class ArrivalFlags:
     )
     schedule: Annotated[
         Path | None,
-        _arrivals("Play this file's intruders instead. CSV with time,leaf,count, a log, or JSON."),
+        _arrivals(
+            "Play this file's intruders instead. CSV with time,leaf,count, a log, JSON, "
+            "JSON Lines, or GeoJSON points."
+        ),
     ] = None
     time_unit: Annotated[
         str | None, _files("For a log of dates and times: one time unit, such as 3min, or auto.")
@@ -43,10 +46,17 @@ class ArrivalFlags:
         str | None, _files("What numeric times count, such as ms; or a pattern such as %H.%M.")
     ] = None
     date_order: Annotated[
-        str | None, _files("dmy, mdy or ymd, where the dates do not show it.")
+        str | None,
+        _files("dmy, mdy or ymd, where the dates do not show it; serial for a spreadsheet's days."),
     ] = None
     zone: Annotated[
-        list[str] | None, _files("An ambiguous time zone, such as IST=+05:30. Repeatable.")
+        list[str] | None,
+        _files(
+            "An ambiguous time zone, such as IST=+05:30 or Eastern=America/New_York. Repeatable."
+        ),
+    ] = None
+    skip_far: Annotated[
+        bool | None, _files("Leave out a log's rows whose place is far from the map.", "--skip-far")
     ] = None
 
     def settings(
@@ -57,9 +67,10 @@ class ArrivalFlags:
         from tree_defense_gym.toolkit import TEAM_ARRIVALS, TEAM_PRESETS
 
         drawn = given(arrivals=self.arrivals, rate=self.rate, horizon=self.horizon)
-        dated = given(
+        for_logs = given(
             time_unit=self.time_unit, time_format=self.time_format, date_order=self.date_order
         )
+        for_logs |= given(skip_far=self.skip_far)
         columns = scenario_flags.columns(of_map=False)
         if self.schedule is not None:
             if drawn:
@@ -70,13 +81,13 @@ class ArrivalFlags:
                 scenario,
                 columns=columns,
                 zones=zones,
-                **dated,
+                **for_logs,
                 **scenario_flags.reading(),
             )
             if not schedule:
                 raise refuse(f"{self.schedule} has no rows, so there is nothing to play; add some")
             return {"arrivals": schedule}
-        if stray := dated | given(zone=self.zone, column=columns or None):
+        if stray := for_logs | given(zone=self.zone, column=columns or None):
             raise refuse(f"{flags(stray)} is for reading a log; add --schedule FILE")
         process = (
             {"name": base} if isinstance(base, str) else base if isinstance(base, dict) else {}
