@@ -26,6 +26,8 @@ from tree_defense_gym.compiled import (
 )
 from tree_defense_gym.toolkit import MAX_DEFENDERS, is_stochastic, nested_policies, new_team_arrays
 
+_MOST_COMPILED = 8  # each zone's memory is part of the kernel's type, and slows its compiling
+
 
 class _Part(NamedTuple):
     """The scenario that a copy is shown, and each entrance's number in it; -1 if not its own."""
@@ -89,8 +91,9 @@ class Zones(CompiledTeamPolicy):
 
     @property
     def plays_compiled(self) -> bool:
-        """Whether the policy in the zones does."""
-        return plays_compiled(self.policy) and super().plays_compiled
+        """Whether the policy in the zones does, unless the last reset was for a large team."""
+        few = len(self.copies) <= _MOST_COMPILED
+        return few and plays_compiled(self.policy) and super().plays_compiled
 
     def gates(self, scenario: Scenario) -> Split:
         """The vertex numbers of each defender's gates."""

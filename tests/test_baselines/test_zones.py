@@ -224,6 +224,9 @@ def test_zones_of_a_compiled_policy_play_compiled_as_they_do_by_views():
     assert compiled.tolist() == [rollout(TEAM, zones, each).captured for each in schedules]
     assert plays_compiled(zones)
     assert not plays_compiled(make_policy("zones:policy=sap"))
+    large = make_policy("zones", policy=Erratic)
+    large.reset(TEAM.with_team(9))
+    assert not plays_compiled(large)
 
 
 @pytest.mark.parametrize("name", ["sweep", "sap", "cass", "greedy", "random"])
