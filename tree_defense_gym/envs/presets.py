@@ -27,9 +27,9 @@ TEAM_ID = "TreeDefenseTeam-v0"
 TEAM_PRESETS: dict[str, dict[str, Any]] = {
     TEAM_ID: _tree(3, 2, 2, "1/3") | {"defenders": 2},
     "TreeDefenseTeamDeep-v0": _tree(4, 2, 3, "1/6") | {"defenders": 2},
-    "TreeDefenseTeamUneven-v0": _tree(3, 2, 2, "1/2") | {"defenders": 3},
+    "TreeDefenseTeamUneven-v0": _tree(3, 3, 2, "1/4") | {"defenders": 2},
 }
-"""Each team id's scenario arguments: two defenders for 4 gates, two for 8, and three for 4."""
+"""Each team id's scenario arguments: two defenders for 4 gates, for 8, and for 9 in three parts."""
 
 TEAM_ARRIVALS: dict[str, Any] = {"name": "poisson", "rate": 1.0}
 """The arrivals of every team id, at twice one defender's rate."""
