@@ -5,6 +5,7 @@ compiled defender with them.
 """
 
 from tree_defense_gym.kernels import listed
+from tree_defense_gym.kernels.batch import fetch_live
 from tree_defense_gym.kernels.defenders import decide, decide_once, decides_for
 from tree_defense_gym.kernels.draws import uniform
 from tree_defense_gym.kernels.dynamics import (
@@ -53,6 +54,7 @@ __all__ = [
     "decide",
     "decide_once",
     "decides_for",
+    "fetch_live",
     "fork_depth",
     "hot_kernel",
     "inline",

@@ -54,11 +54,8 @@ def advance_range(
     """Step episodes `first` to `end`, if there are actions, and restart those that ended."""
     process = batch.process[0]
     for i in range(np.uint64(first), np.uint64(end)):
-        # Episodes lie far apart in memory, so the processor cannot guess what comes next.
         soon = min(i + _AHEAD, np.uint64(end - 1))
-        first_live = np.uint64(batch.states[soon].first_live)
-        for k in range(_FETCHED):
-            prefetch(batch.releases[soon], first_live + np.uint64(k))
+        fetch_live(batch.states[soon], batch.releases[soon])
         state, releases = batch.states[i], batch.releases[i]
         reward, terminated, truncated = 0.0, False, False
         if state.ended != PLAYING:
@@ -72,6 +69,15 @@ def advance_range(
             state.ended = terminated | truncated
         observe(world, state, releases, batch.mode, out.observations[i])
         report(state, reward, terminated, truncated, out, i)
+
+
+@inline
+def fetch_live(state: Record, releases: Array) -> None:
+    """Start loading an episode's live releases, some time before they are needed."""
+    # Episodes lie far apart in memory, so the processor cannot guess what comes next.
+    first_live = np.uint64(state.first_live)
+    for k in range(_FETCHED):
+        prefetch(releases, first_live + np.uint64(k))
 
 
 @inline

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tree_defense_gym.kernels.batch import PLAYING, Batch, Outputs, draw_next, report
+from tree_defense_gym.kernels.batch import PLAYING, Batch, Outputs, draw_next, fetch_live, report
 from tree_defense_gym.kernels.dynamics import is_over
 from tree_defense_gym.kernels.jit import hot_kernel, inline
 from tree_defense_gym.kernels.records import Array, World
@@ -42,6 +42,9 @@ def advance_team_range(
     batch, count = teams.episodes, len(teams.starts)
     size = out.observations.shape[1] // count
     for i in range(np.int64(first), np.int64(end)):
+        soon = min(i + 2, end - 1)
+        for m in range(count):
+            fetch_live(batch.states[soon, m], batch.releases[soon, m])
         states, releases = batch.states[i], batch.releases[i]
         lead, reward, terminated, truncated = states[0], 0.0, False, False
         if lead.ended != PLAYING:

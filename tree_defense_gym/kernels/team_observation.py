@@ -86,7 +86,7 @@ def _count_met_sooner(world: World, states: Array, releases: Array, m: int, out:
     """`local`'s shares again, with only the intruders that a teammate would meet sooner."""
     state, total = states[m], 0.0
     here, time, depth = world.vertices[state.vertex], state.time, state.depth
-    for i in range(state.first_live, state.first_pending):
+    for i in range(np.uint64(state.first_live), np.uint64(state.first_pending)):
         counts = _is_met_sooner(world, states, releases, m, i)
         total += binned.count_release(
             world, here, time, depth, state.above == 0, releases[m, i], counts, out
@@ -97,11 +97,10 @@ def _count_met_sooner(world: World, states: Array, releases: Array, m: int, out:
 @inline
 def _is_met_sooner(world: World, states: Array, releases: Array, m: int, i: int) -> bool:
     """Whether a teammate can meet release i before defender m. A tie goes to the lower index."""
-    own = listed.meeting(world, states[m], releases[m, i])
+    own, sooner = listed.meeting(world, states[m], releases[m, i]), False
     for other in range(len(states)):
         if other != m:
             state, release = states[other], releases[other, i]
             lead = own - listed.meeting(world, state, release)
-            if lead > (-TIE if other < m else TIE) and is_reachable(world, state, release):
-                return True
-    return False
+            sooner |= (lead > (-TIE if other < m else TIE)) & is_reachable(world, state, release)
+    return sooner

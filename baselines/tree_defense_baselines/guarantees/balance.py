@@ -61,12 +61,17 @@ class Book(NamedTuple):
 
     table: Array
     places: Array
+    """Those at which a zone has states, in order, zone after zone."""
+    first_place: Array
+    """For each defender, and one more for the end. A spare defender has no places."""
     first_column: Array
-    """For each defender, and one more for the end. A spare defender has no columns."""
+    """For each of `places`, and one more for the end."""
     owner: Array
     """The defender that answers for each entrance."""
     sightings: Array
     first_sighting: Array
+    widest: int
+    """The most columns of any place."""
     scale: int
     share: int
 
@@ -78,6 +83,8 @@ class Ledger(NamedTuple):
     twins: Array
     twin_releases: Array
     rows: Array
+    sums: Array
+    """One for each column of a place, all 0 between uses."""
 
 
 class Guarded(NamedTuple):
@@ -119,29 +126,33 @@ def book_of(patrol: Patrol) -> Book:
     """A patrol as compiled code takes it. An entrance in several zones counts in the first."""
     owner = np.full(patrol.scenario.leaves, -1)
     sightings: list[list[tuple[float, int, int, int, int]]] = [[] for _ in owner]
-    tables, places, first_column, size = [], [], [0], 0
+    tables, places, widths, columns, size = [], [], [], 0, 0
     for defender, (zone, chances) in enumerate(zip(patrol.zones, patrol.tables, strict=True)):
         leaves = [leaf for leaf in zone.leaves if owner[leaf] < 0]
         owner[leaves] = defender
         own = np.array([_place(*state[:2]) for state in zone.states if leaves], np.int64)
-        order, width, origin = own.argsort(kind="stable"), len(own), size - first_column[-1]
+        order, width, origin = own.argsort(kind="stable"), len(own), size - columns
         for leaf in leaves:
             sightings[leaf] = [
                 (float(s.oldest), s.steps_left, origin + s.first_row * width, s.rows, width)
                 for s in chances.sightings[leaf]
             ]
         tables.append(chances.table.take(order, axis=1).ravel())
-        places.append(own[order])
-        first_column.append(first_column[-1] + width)
+        distinct, states_at = np.unique(own, return_counts=True)
+        places.append(distinct)
+        widths += states_at.tolist()
+        columns += width
         size += tables[-1].size
     scale = patrol.tables[0].scale
     return Book(
         np.concatenate(tables) if len(tables) > 1 else tables[0],
         np.concatenate(places),
-        np.array(first_column),
+        np.cumsum([0, *map(len, places)]),
+        np.cumsum([0, *widths]),
         owner,
         np.array([sighting for own in sightings for sighting in own], _SIGHTING),
         np.cumsum([0, *map(len, sightings)]),
+        max(widths, default=0),
         scale,
         math.ceil(patrol.share * scale),
     )
@@ -149,9 +160,10 @@ def book_of(patrol: Patrol) -> Book:
 
 def new_ledger(book: Book, live: int) -> Ledger:
     """A ledger for up to `live` releases."""
-    defenders = len(book.first_column) - 1
+    defenders = len(book.first_place) - 1
     twins, twin_releases = np.zeros(defenders, STATE), np.zeros((defenders, live), RELEASE)
-    return Ledger(book, twins, twin_releases, np.zeros(live, np.int64))
+    rows, sums = np.zeros(live, np.uint64), np.zeros(book.widest, np.int64)
+    return Ledger(book, twins, twin_releases, rows, sums)
 
 
 @kernel
@@ -190,10 +202,8 @@ def overrule(
     action = wish
     if wish < 0 or not is_safe(world, state, releases, ledger, account, defender, wish):
         account.overruled += wish >= 0
-        action = safest_action(world, state, releases, ledger, account, defender)
-        commit(world, state, releases, ledger, account, defender, action)
-    else:
-        account.at_risk = ledger.twins[defender].lost
+        action = _safest_action(world, state, releases, ledger, account, defender)
+    account.at_risk = ledger.twins[defender].lost
     return action
 
 
@@ -209,10 +219,12 @@ def open_decision(
     # The episode counts only the whole team's losses. Neither number is less than the zone's.
     account.lost += min(account.at_risk, state.lost - account.team_lost)
     account.team_lost = state.lost
-    for i in range(state.first_live, state.first_pending):
+    steps, seen = state.steps, 0
+    for i in range(np.uint64(state.first_live), np.uint64(state.first_pending)):
         release = releases[i]
         is_own = ledger.book.owner[release.leaf] == defender
-        account.seen += (is_own & is_new(world, state.steps, release.time)) * release.count
+        seen += (is_own & is_new(world, steps, release.time)) * release.count
+    account.seen += seen
 
 
 @inline
@@ -226,41 +238,30 @@ def is_safe(
     action: int,
 ) -> bool:
     """Whether an action keeps the balance, whatever the teammates do. The share is above 0."""
-    return _try(world, state, releases, ledger, account, defender, action, np.bool_(True))[0] >= 0
+    _try(world, state, releases, ledger, defender, action)
+    return _balance(world, ledger, account, defender, action, np.bool_(True))[0] >= 0
 
 
-@inline
-def safest_action(
+@kernel
+def _safest_action(
     world: World, state: Record, releases: Array, ledger: Ledger, account: Record, defender: int
 ) -> int:
     """A tie goes up, toward the next intruder wherever it may enter, and then to waiting.
 
     With no share to keep it goes down instead, since the root is too far from any gate.
+    The twin is left as that action leaves it.
     """
     ways_down = 1 if state.above > 0 else world.vertices[state.vertex].children
     action, best = WAIT, (_NOWHERE, 0)
     for i in range(DOWN + ways_down):
         move = UP - i if i < DOWN else i
         if move != UP or state.vertex != 0:
-            balance = _try(world, state, releases, ledger, account, defender, move, np.bool_(False))
+            _try(world, state, releases, ledger, defender, move)
+            balance = _balance(world, ledger, account, defender, move, np.bool_(False))
             if balance > best or (balance == best and ledger.book.share == 0):
                 action, best = move, balance
+    _try(world, state, releases, ledger, defender, action)
     return action
-
-
-@inline
-def commit(
-    world: World,
-    state: Record,
-    releases: Array,
-    ledger: Ledger,
-    account: Record,
-    defender: int,
-    action: int,
-) -> None:
-    """Note what the action that is played will cost the zone."""
-    _try(world, state, releases, ledger, account, defender, action, np.bool_(True))
-    account.at_risk = ledger.twins[defender].lost
 
 
 @inline
@@ -308,50 +309,89 @@ def _lend(state: Record, releases: Array, ledger: Ledger, defender: int) -> None
     ledger.twins[defender].lost = state.lost
 
 
-@kernel
+@inline
 def _try(
-    world: World,
-    state: Record,
-    releases: Array,
-    ledger: Ledger,
-    account: Record,
-    defender: int,
-    action: int,
-    any_will_do: np.bool_,
-) -> tuple[int, int]:
-    """Play `action` on the twin. Returns the highest balance of a state at the place reached.
+    world: World, state: Record, releases: Array, ledger: Ledger, defender: int, action: int
+) -> None:
+    """Play `action` on the twin, with only the zone's own intruders.
 
-    If `any_will_do`, returns the first that is not negative.
+    Its `captured` starts below 0, so that it ends as minus the number of those not captured.
     """
-    book, twin, live = ledger.book, ledger.twins[defender], ledger.twin_releases[defender]
-    size = 0
-    for i in range(state.first_live, state.first_pending):
+    twin, live = ledger.twins[defender], ledger.twin_releases[defender]
+    size, intruders = np.uint64(0), 0
+    for i in range(np.uint64(state.first_live), np.uint64(state.first_pending)):
         copy_release(releases[i], live[size])
-        size += book.owner[releases[i].leaf] == defender
+        is_own = ledger.book.owner[releases[i].leaf] == defender
+        size, intruders = size + np.uint64(is_own), intruders + is_own * releases[i].count
     twin.time, twin.depth, twin.steps = state.time, state.depth, state.steps
-    twin.vertex, twin.above, twin.lost = state.vertex, state.above, 0
+    twin.vertex, twin.above = state.vertex, state.above
+    twin.lost, twin.captured = 0, -intruders
     twin.first_live, twin.first_pending, twin.size = 0, size, size
     step(world, twin, live, action)
-    first, end = book.first_column[defender], book.first_column[defender + 1]
+
+
+@inline
+def _balance(
+    world: World, ledger: Ledger, account: Record, defender: int, action: int, sign_will_do: Any
+) -> tuple[int, int]:
+    """The highest balance of a state at the twin's place; if `sign_will_do`, one of its sign."""
+    book, twin, live = ledger.book, ledger.twins[defender], ledger.twin_releases[defender]
+    first, end = book.first_place[defender], book.first_place[defender + 1]
     if first == end:
         return np.int64(action == WAIT), 0  # type: ignore[return-value]
+    place = _place(twin.vertex, twin.above)
+    found = np.uint64(_last_up_to(book.places, first, end, place))
+    if book.places[found] != place:
+        return _NOWHERE, 0
     high, low = _plus(0, 0, account.seen, book.scale - book.share)
-    settled = _plus(high, low, account.lost + twin.lost, -book.scale)
-    for i in range(twin.first_live, twin.first_pending):
-        ledger.rows[i] = _row(world, book, live[i], twin.steps)
-    place, best = _place(twin.vertex, twin.above), (_NOWHERE, 0)
-    column = first + np.searchsorted(book.places[first:end], place)
-    while column < end and book.places[column] == place:
-        high, low = settled
-        for i in range(twin.first_live, twin.first_pending):
-            chance = book.table[ledger.rows[i] + column]
-            high, low = _plus(high, low, live[i].count, chance - book.scale)
-        if (high, low) > best:
-            best = high, low
-        if any_will_do and high >= 0:
-            break
-        column += 1
+    high, low = _plus(high, low, account.lost - twin.captured, -book.scale)
+    if sign_will_do and high >= 0:
+        return high, low
+    # What is left to add is each live intruder's chance.
+    column, steps = book.first_column[found], twin.steps
+    columns, best = book.first_column[found + np.uint64(1)] - column, (high, low)
+    lives = range(np.uint64(twin.first_live), np.uint64(twin.first_pending))
+    for i in lives:
+        ledger.rows[i] = row = np.uint64(_row(world, book, live[i], steps) + column)
+        best = _plus(best[0], best[1], live[i].count, book.table[row])
+    if columns == 1 or (sign_will_do and best[0] >= 0):
+        return best
+    if -twin.captured < 2**32:
+        return _plus(high, low, _most_expected(ledger, twin, live, columns), 1)
+    for c in range(np.uint64(1), np.uint64(columns)):
+        balance = high, low
+        for i in lives:
+            balance = _plus(balance[0], balance[1], live[i].count, book.table[ledger.rows[i] + c])
+        if balance > best:
+            best = balance
     return best
+
+
+@inline
+def _most_expected(ledger: Ledger, twin: Record, live: Array, columns: int) -> int:
+    """The highest sum of count × chance over the first `columns` of the ledger's `rows`.
+
+    With under 2^32 intruders a sum fits in 64 bits, so the processor can take several at once.
+    """
+    sums, most = ledger.sums, 0
+    for i in range(np.uint64(twin.first_live), np.uint64(twin.first_pending)):
+        count, chances = np.uint32(live[i].count), ledger.book.table[ledger.rows[i] :]
+        for c in range(columns):
+            sums[c] += np.int64(np.uint64(count) * np.uint32(chances[c]))
+    for c in range(columns):
+        most, sums[c] = max(most, sums[c]), 0
+    return most
+
+
+@inline
+def _last_up_to(values: Array, first: int, end: int, value: int) -> int:
+    """The last of the sorted `values[first:end]` that is at most `value`, or else the first."""
+    left = end - first
+    while left > 1:
+        half = left >> 1
+        first += half * (values[np.uint64(first + half)] <= value)
+        left -= half
+    return first
 
 
 @inline
@@ -363,7 +403,7 @@ def _row(world: World, book: Book, release: Record, steps: int) -> int:
     i, last = book.first_sighting[release.leaf], book.first_sighting[release.leaf + 1] - 1
     while i < last and book.sightings[i].oldest < age:
         i += 1
-    sighting = book.sightings[i]
+    sighting = book.sightings[np.uint64(i)]
     row: int = min(max(sighting.steps_left - (steps - seen) + 1, 0), sighting.rows - 1)
     return sighting.origin + row * sighting.width  # type: ignore[no-any-return]
 

@@ -2,13 +2,24 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tree_defense_baselines.guarantees.balance import (
     Ledger,
     is_safe,
     open_decision,
     overrule,
 )
-from tree_defense_gym.compiled import Array, Record, World, hot_kernel, inline, mark_legal, record
+from tree_defense_gym.compiled import (
+    Array,
+    Record,
+    World,
+    fetch_live,
+    hot_kernel,
+    inline,
+    mark_legal,
+    record,
+)
 
 TURN = record(steps="i8", vertex="i8", above="i8")
 """The decision that a defender's account has reached, and where its action will take it."""
@@ -36,7 +47,9 @@ def oversee(
 
     Returns False if an episode has moved in a way that the shield did not allow.
     """
-    for i in episodes:
+    for n in range(len(episodes)):
+        i, soon = np.uint64(episodes[n]), np.uint64(episodes[min(n + 2, len(episodes) - 1)])
+        fetch_live(states[soon, 0], releases[soon, 0])
         # An episode that has ended ignores its next action.
         is_free = states[i, 0].ended != 0 or ledger.book.share == 0
         for m in range(states.shape[1]):

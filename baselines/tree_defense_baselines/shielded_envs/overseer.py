@@ -68,7 +68,7 @@ class Overseer(OwnsArrays):
 
     def _ledger(self, scenario: Scenario, room: int) -> Ledger:
         ledger = self._ledgers.get(scenario)
-        if ledger is None or len(ledger.rows) < room:
+        if ledger is None or ledger.twin_releases.shape[1] < room:
             is_new, ledger = ledger is None, self._keeper.ledger(scenario, room)
             if is_new and not ledger.book.share:
                 warnings.warn(
