@@ -239,3 +239,16 @@ def test_a_column_of_units(saved, text, options, expected):
         with pytest.raises(InputError, match="length_unit=none"):
             read_map(path)
     assert [n for *_, n in read_map(path, columns=options).edges(data="length")] == expected
+
+
+def test_a_flag_for_summer_time_stops_the_reader(saved):
+    path = saved("time,is_dst,leaf\n2024-03-31 01:30,0,0\n2024-03-31 03:30,1,0\n")
+    with pytest.raises(InputError, match="--column zone=is_dst"):
+        times(path)
+    assert times(path, columns={"zone": "is_dst"}, zones={"1": "+01:00"}) == [0, 60]
+
+
+def test_times_in_several_units_stop_the_reader(saved):
+    with pytest.raises(InputError, match="several units"):
+        times(saved("time,unit,leaf\n30,s,0\n2,min,0\n"), time_unit=None)
+    assert times(saved("time,unit,leaf\n30,s,0\n40,s,0\n"), time_unit=None) == [30, 40]

@@ -28,6 +28,7 @@ _WORDS = {
     "zone": "tz|timezone|zeitzone|zone|offset",
 }
 ROLES = tuple(_WORDS)
+_UNITS = {"ms", "s", "sec", "seconds", "min", "minutes", "h", "hr", "hours", "days"}
 # A heading with other words than these, such as "Response time", may be the time of something else.
 _USUAL = "start|begin|event|incident|occ(urred|urrence)?|arrival|of|local|utc|gmt|name"
 _NO_CLOCK = r"(dur|dauer|elaps|respon|wait|delay|length|end|clos|shift|peak)\w*"
@@ -72,9 +73,8 @@ class TimeColumns:
             by_hours = kind(clock) == "number" and names_hours(headings[clock])
             timed = kind(clock) in ("moment", "clock") and not re.search(r"\d[:h](?!00)", cells)
             self._find("minute", by_hours or timed)
-            self._find(
-                "second", kind(clock) != "date" and not re.search(r":..:(?!00)|\d{5}", cells)
-            )
+            has_seconds = re.search(r":..:(?!00)|\d{5}", cells)
+            self._find("second", kind(clock) != "date" and not has_seconds)
             self._find("millisecond", not re.search(r":\d\d[.,]\d|\d{13}|\d{9}\.", cells))
         self._find("ampm", not unix and not re.search(r"\d ?[AaPp]\.?[Mm]\b", cells))
         self._find("zone", not unix and not re.search("utc|gmt", headings[clock].lower()))
@@ -86,6 +86,9 @@ class TimeColumns:
         if role := next((role for role in spare if role in places), ""):
             cause = f"{headings[places[role]]!r} looks like a part of the time, but fits no date"
             raise InputError(f"{cause}; pass --column date=NAME, or {option_for(role, NONE)}")
+        for i in (i for i in self._free() if i == clock + 1 or self._says(i, "time(unit)?")):
+            if kind(clock) == "number" and len(_UNITS.intersection(self._sheet.sample(i))) > 1:
+                raise InputError(f"{headings[i]!r} gives the times several units; convert to one")
         rivals = [headings[i] for i in self._free() if self._names[i] in TIME_NAMES]
         names = {self._names[i] for role, i in places.items() if role not in self._wanted}
         if names - {*TIME_NAMES} or (rivals and "time" not in self._wanted):
@@ -143,9 +146,8 @@ class TimeColumns:
         akin = named and all(re.fullmatch(_USUAL, word) for word in others)
         beside = place - 1 in places.values() and not self._says(place, _NO_CLOCK)
         if role == "time":
-            padded = (
-                all(re.fullmatch(r"[012]\d([0-5]\d){1,2}", c) for c in cells) and min(cells) < "1"
-            )
+            padded = all(re.fullmatch(r"[012]\d([0-5]\d){1,2}", c) for c in cells)
+            padded &= min(cells) < "1"
             named = named and "zone" not in name and bool(re.search(r"\d", "".join(cells)))
             may, sure = kind == "clock" or named or padded, akin or (kind == "clock" and beside)
             return sure or not places if may and kind != "date" else None
@@ -163,7 +165,8 @@ class TimeColumns:
                 sure = akin or any(len(cell) > 4 for cell in cells)
                 return sure if named or not cells <= {"CT", "MT", "Z"} else None  # or states
             hours = all(re.fullmatch(r"[+-]?(1?\d([.,]\d+)?|\d?\d[05])", cell) for cell in cells)
-            return False if hours and name == "offset" else None
+            seasonal = re.fullmatch(r"(is_?)?(dst(_flag)?|daylight_?sav\w+|summer_?time)", name)
+            return False if (hours and name == "offset") or (seasonal and len(cells) < 3) else None
         # A short word such as mm, min or tag means many things, and so does a count of seconds.
         above = {"minute": "time"}.get(role, ROLES[ROLES.index(role) - 1])
         follows = above in places and (role in ROLES[:5] or self._kind(places[above]) == "number")
