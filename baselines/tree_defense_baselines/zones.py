@@ -98,7 +98,8 @@ class Zones(CompiledTeamPolicy):
     def gates(self, scenario: Scenario) -> Split:
         """The vertex numbers of each defender's gates."""
         if self.split is not None:
-            return tuple(tuple(gates or max(self.split, key=len)) for gates in self.split)
+            largest = max(self.split, key=len)  # a defender with no gates doubles up there
+            return tuple(gates or largest for gates in self.split)
         return split_gates(scenario) if self.zones is None else named_gates(scenario, self.zones)
 
     def seed(self, seed: int) -> None:
