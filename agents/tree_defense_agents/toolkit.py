@@ -13,5 +13,6 @@ from tree_defense_agents.extras import MissingExtraError
 from tree_defense_agents.locks import claim
 from tree_defense_agents.seeds import Split, draw_episodes
 from tree_defense_agents.storage import AGENT_VERSION
+from tree_defense_agents.team_size import TeamSizes, check_team_size_folder
 from tree_defense_agents.training.repeats import train_seeds
 from tree_defense_agents.training.run import Curve, has_begun, read_config

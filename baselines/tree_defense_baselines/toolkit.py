@@ -18,7 +18,8 @@ from tree_defense_baselines.beam_search import (
 from tree_defense_baselines.cass import CompareAndSubtreeSweep
 from tree_defense_baselines.greedy import Greedy
 from tree_defense_baselines.guarantees import Guard, TooLargeError
-from tree_defense_baselines.guarantees.certification import is_searched
+from tree_defense_baselines.guarantees.certification import is_searched, share_for
+from tree_defense_baselines.guarantees.team_sizes import defenders_needed, patrols_by_size
 from tree_defense_baselines.guarantees.wording import between, round_down, round_up
 from tree_defense_baselines.posts import cost_of_step, distance_to
 from tree_defense_baselines.replan import Planner, Replan

@@ -10,7 +10,7 @@ import sys
 from tree_defense_baselines import Patrol, certify
 from tree_defense_baselines.guarantees.certification import shipped_path
 from tree_defense_gym import Scenario
-from tree_defense_gym.envs.presets import PRESETS
+from tree_defense_gym.envs.presets import PRESETS, TEAM_PRESETS
 
 SECONDS = 40
 MORE_SPEEDS = ("1/12", "1/8", "1/2")
@@ -19,7 +19,7 @@ MORE_SPEEDS = ("1/12", "1/8", "1/2")
 
 def main(seconds: float) -> None:
     """Certify each preset that has a finite ratio, without the help of what is stored."""
-    scenarios = [Scenario(**preset) for preset in PRESETS.values()]
+    scenarios = [Scenario(**preset) for preset in (PRESETS | TEAM_PRESETS).values()]
     for scenario in [*scenarios, *(Scenario(speed=speed) for speed in MORE_SPEEDS)]:
         patrol = certify(scenario, seconds=seconds, cache=False)
         path = shipped_path(scenario)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from tree_defense_cli import attack, benchmark, certify, paper, train, watch
+from tree_defense_cli import attack, benchmark, certify, paper, team_size, train, watch
 from tree_defense_cli.helping import Command, Group
 from tree_defense_cli.output import command_output, note, say, was_noted
 
@@ -20,6 +20,7 @@ COMMANDS = (
     benchmark.report,
     attack.attack,
     certify.certify,
+    team_size.team_size,
     paper.bounds,
     paper.figures,
     watch.replay,

@@ -18,7 +18,12 @@ from tree_defense_baselines.guarantees.patrol import HEADS, Patrol, with_best_sh
 from tree_defense_baselines.guarantees.patrol_search import Progress, Search
 from tree_defense_baselines.guarantees.reach import hub_of
 from tree_defense_baselines.guarantees.simple_patrols import slowed, tour_patrols, widened
-from tree_defense_baselines.guarantees.team_patrols import GLANCE, ZoneProofs, without_share
+from tree_defense_baselines.guarantees.team_patrols import (
+    GLANCE,
+    ZoneProofs,
+    with_spares,
+    without_share,
+)
 from tree_defense_baselines.guarantees.wording import round_up
 from tree_defense_gym import InputError, Scenario
 from tree_defense_gym.toolkit import MAX_SEED, InputWarning, fraction, real, whole
@@ -62,8 +67,7 @@ def certify(
         raise TooLargeError(f"a certificate is for up to {MAX_LEAVES:,} leaves; use a smaller tree")
     seed = whole("seed", seed, 0, MAX_SEED)
     goal = None if ratio is None else share_for(ratio)
-    usual = _usual_seconds(scenario)
-    budget = usual if seconds is None else real("seconds", seconds, 0, 1e6, above=True)
+    usual, budget = search_seconds(scenario), search_seconds(scenario, seconds)
 
     known = _known(scenario) if cache else None
     if known and (goal, seconds, seed) == (None, None, 0):
@@ -110,7 +114,7 @@ def is_searched(scenario: Scenario) -> bool:
 
 
 def _known(scenario: Scenario) -> Patrol | None:
-    remembered = _cache_path(scenario, None, _usual_seconds(scenario), 0)
+    remembered = _cache_path(scenario, None, search_seconds(scenario), 0)
     return _shipped(scenario) or _stored(remembered, scenario)
 
 
@@ -129,7 +133,10 @@ def _shipped(scenario: Scenario) -> Patrol | None:
     return _from_elsewhere(patrol, scenario) if serves else None
 
 
-def _usual_seconds(scenario: Scenario) -> float:
+def search_seconds(scenario: Scenario, asked: float | None = None) -> float:
+    """The seconds that were asked for, checked, or else the usual."""
+    if asked is not None:
+        return real("seconds", asked, 0, 1e6, above=True)
     return 15.0 if scenario.leaves <= 30 else 60.0
 
 
@@ -173,10 +180,7 @@ def _find(
         scenario.tree, (*scenario.starts, *scenario.tree.gates)
     )
     if scenario.defenders > 1 or is_aside:
-        found = zone_proofs(scenario, seed, cache, progress).best(scenario.starts, seconds, goal)
-        return _meeting(
-            goal, found if goal and found.share >= goal else max([*start, found], key=_rank)
-        )
+        return _meeting(goal, _by_zones(scenario, start, goal, seconds, seed, progress, cache))
     progress("checking simple patrols", 0.0)
     patrols = [*start]
     for tour in tour_patrols(scenario):
@@ -205,6 +209,24 @@ def _find(
     best = _meeting(goal, max(patrols, key=_rank)).share
     aim = goal or max(best * (1 - _GIVEN_UP_TO_OPEN), floor, Fraction(best == 1))
     return max((p for p in patrols if p.share >= aim), key=lambda p: (p.places, p.share))
+
+
+def _by_zones(
+    scenario: Scenario,
+    start: list[Patrol],
+    goal: Fraction | None,
+    seconds: float,
+    seed: int,
+    progress: Progress,
+    cache: bool,
+) -> Patrol:
+    """A team's zones, unless what is known already proves more, be it for one defender."""
+    found = zone_proofs(scenario, seed, cache, progress).best(scenario.starts, seconds, goal)
+    if goal and found.share >= goal:
+        return found
+    if cache and scenario.defenders > 1 and (lone := _shipped(scenario.alone(0))):
+        start = [*start, with_spares(lone, scenario)] if lone.share > found.share else start
+    return max([found, *start], key=_rank)
 
 
 def _checked(scenario: Scenario, draft: Draft) -> Iterator[Patrol]:
@@ -237,7 +259,7 @@ def _from_whole_steps(
 
 @lru_cache(maxsize=8)
 def _glance(scenario: Scenario, goal: Fraction | None) -> Patrol:
-    return _find(scenario, [], goal, 0.5, 0, _silent, False)
+    return _find(scenario, [], goal, 0.5 if scenario.defenders == 1 else 2, 0, _silent, False)
 
 
 def _rank(patrol: Patrol) -> tuple[Fraction, int]:

@@ -1,5 +1,6 @@
 """A team's certificate: zones, a patrol for each, and as much freedom as the share allows."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -32,6 +33,7 @@ class ZoneProofs:
         self._site, self._prove, self._seed = site.with_team(), prove, seed
         self._gates = gates_of(site)
         self._found: dict[tuple[Scenario, float], Patrol | None] = {}
+        self._weighed: dict[Job, float] = {}
         self._spent = 0.0
 
     def best(
@@ -49,6 +51,8 @@ class ZoneProofs:
         zones, brief = zones or self._gates.split(starts), min(GLANCE, seconds / 8)
         assert zones is not None, "the caller has asked why_no_share"
         chosen = self._choose(starts, zones, brief, seconds / 4)
+        if len(set(starts)) == 1:
+            chosen.sort(key=lambda members: min(members, default=math.inf))
         jobs = [self._on_site(job) for job in zip(chosen, starts, strict=True)]
         long = max(seconds / min(2 * len(jobs) - 1, 5), brief)
         shares, given = [self._share(*job, brief) for job in jobs], [brief] * len(jobs)
@@ -77,7 +81,7 @@ class ZoneProofs:
             self._spent += _ROUND
             return self._spent < until
 
-        return best_zones(self._gates, starts, zones, weigh, has_time, self._seed)
+        return best_zones(self._gates, starts, zones, self._weighed, weigh, has_time, self._seed)
 
     def _on_site(self, job: Job) -> tuple[list[int], int]:
         """A zone's gates and its start, as vertices. A spare defender starts at the root."""
@@ -136,6 +140,12 @@ def _routes(scenario: Scenario, zone: Zone) -> int:
     own = set(zone.leaves)
     below = (scenario.tree.leaves(vertex) for vertex in {state.vertex for state in zone.states})
     return len({leaves for leaves in below if leaves and leaves[0] in own})
+
+
+def with_spares(patrol: Patrol, team: Scenario) -> Patrol:
+    """The same proof for a larger team, whose first defenders start where the patrol's do."""
+    spares = [Zone((), ())] * (team.defenders - patrol.scenario.defenders)
+    return of_zones(team, [*patrol.zones, *spares], patrol.share)
 
 
 def leaves_of(site: Scenario, gates: Sequence[int]) -> list[int]:

@@ -24,6 +24,7 @@ def best_zones(
     gates: Gates,
     starts: Sequence[int | None],
     zones: Sequence[Sequence[int]],
+    weighed: dict[Job, float],
     weigh: Callable[[Job], float],
     has_time: Callable[[], bool],
     seed: int,
@@ -31,9 +32,9 @@ def best_zones(
     """Improve on `zones`, each of which has a patrol.
 
     To `weigh` a zone is to prove a ratio for it, which is slow. So a hopeful guess stands in for it
-    until the zone is among those that look best.
+    until the zone is among those that look best. `weighed` holds the ratios so far, and is added to.
     """
-    rng, weighed = random.Random(seed), dict[Job, float]()
+    rng = random.Random(seed)
     size = cache(lambda job: _size(gates, job))
     hope = 1.0
 
@@ -52,12 +53,13 @@ def best_zones(
                 return False
         return True
 
-    best = _annealed(gates, [*zip(map(frozenset, zones), starts, strict=True)], guess, size, rng)
+    given: list[Job] = [*zip(map(frozenset, zones), starts, strict=True)]
+    best = _annealed(given, guess, size, rng)
     weigh_all(best, math.inf)
     for boldness in (1.0, 0.85, 0.7, 0.55):
         while has_time() and (seen := [(r - 1) / size(j) for j, r in weighed.items() if size(j)]):
             hope = boldness * float(np.median(seen))
-            rival = _annealed(gates, best, guess, size, rng)
+            rival = _annealed(best, guess, size, rng)
             if cost(rival) >= cost(best):
                 break
             if weigh_all(rival, cost(best)[0]) and cost(rival) < cost(best):
@@ -76,13 +78,12 @@ def _size(gates: Gates, job: Job) -> float:
         furthest = np.maximum(furthest, gates.away_from(start)[members])
     if (furthest > reaches).any():
         return math.inf
-    # A gate asks for more of the defender's time the further off the others are, against its reach.
+    # A gate asks for more of the defender's time the further off the others are, against its slack.
     others = apart.sum(axis=0) / max(len(members) - 1, 1)
-    return float((others / np.sqrt((reaches + 1 - furthest) * (reaches + 1))).sum())
+    return float(1.5 * (others / (reaches + 1 - furthest)).sum())
 
 
 def _annealed(
-    gates: Gates,
     jobs: list[Job],
     guess: Callable[[Job], float],
     size: Callable[[Job], float],
