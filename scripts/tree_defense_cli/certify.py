@@ -103,7 +103,8 @@ def say_best_possible(patrol: "Patrol | None", limit: "Limit") -> None:
     """The two ends of the best possible ratio, and where each comes from."""
     from tree_defense_baselines.toolkit import between, round_down, round_up
 
-    say(_sentence(between(limit.ratio, patrol.ratio if patrol else math.inf)))
+    defenders = limit.scenario.defenders
+    say(_sentence(between(limit.ratio, patrol.ratio if patrol else math.inf, defenders)))
     if limit.ratio == math.inf:
         say(_sentence((limit.note or "").partition(": ")[2]))
         return

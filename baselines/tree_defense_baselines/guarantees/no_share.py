@@ -5,9 +5,10 @@ from functools import lru_cache
 
 from tree_defense_baselines.guarantees.gates import gates_of
 from tree_defense_baselines.guarantees.reach import Gap, fatal_gap, reach_of, start_gap
-from tree_defense_baselines.guarantees.wording import SEE_TEAM_SIZE
 from tree_defense_gym import Scenario
 from tree_defense_gym.toolkit import show
+
+_SEE_TEAM_SIZE = "`tree-defense team-size` says how many defenders the site needs"
 
 
 @lru_cache(maxsize=16)
@@ -47,7 +48,7 @@ def _why_not_one_defender(scenario: Scenario, gap: Gap) -> str:
     )
     return (
         f"no deterministic defender has a finite ratio: {cause}, and the defender may see an "
-        f"intruder dt = {Fraction(1, unit)} late. {cure}. Or take a team: {SEE_TEAM_SIZE}"
+        f"intruder dt = {Fraction(1, unit)} late. {cure}. Or take a team: {_SEE_TEAM_SIZE}"
     )
 
 
@@ -57,19 +58,19 @@ def _why_not_this_team(scenario: Scenario) -> str | None:
         return (
             f"no deterministic team of {size} has a finite ratio: one intruder draws a defender to "
             f"the gate {_name(scenario, gates.lure)}, and then it takes {gates.at_least - 1} more "
-            f"to be within reach of all the other gates. {SEE_TEAM_SIZE}"
+            f"to be within reach of all the other gates. {_SEE_TEAM_SIZE}"
         )
     if gates.split(scenario.starts):
         return None
     if size < len(zones := gates.fewest_zones):
         return (
             f"no finite ratio is proven for a team of {size}: the gates are so far apart that a "
-            f"proof takes {len(zones)} defenders, each with its own zone. {SEE_TEAM_SIZE}"
+            f"proof takes {len(zones)} defenders, each with its own zone. {_SEE_TEAM_SIZE}"
         )
     starts = [*map(gates.hub, zones), *scenario.starts[len(zones) :]]
     return (
         "no ratio is proven from these starts: no zones were found in which each defender starts "
-        f"within reach of all its gates. {_would_do(scenario, starts)}; {SEE_TEAM_SIZE}, and where"
+        f"within reach of all its gates. {_would_do(scenario, starts)}; {_SEE_TEAM_SIZE}, and where"
     )
 
 

@@ -4,8 +4,6 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from fractions import Fraction
 
-SEE_TEAM_SIZE = "`tree-defense team-size` says how many defenders the site needs"
-
 
 def round_up(ratio: float | Fraction, places: int = 2) -> str:
     """A proven ratio as text: 2.501 gives "2.51"."""
@@ -17,10 +15,11 @@ def round_down(ratio: float | Fraction, places: int = 2) -> str:
     return _rounded(ratio, places, ROUND_FLOOR)
 
 
-def between(limit: float | Fraction, proven: float | Fraction) -> str:
-    """What a limit and a proven ratio say together of the best deterministic defender."""
+def between(limit: float | Fraction, proven: float | Fraction, defenders: int = 1) -> str:
+    """What a limit and a proven ratio say together of the best deterministic defence."""
     if limit == math.inf:
-        return f"no deterministic defender has a finite ratio here; {SEE_TEAM_SIZE}"
+        who = "defender" if defenders == 1 else f"team of {defenders}"
+        return f"no deterministic {who} has a finite ratio here"
     if proven == math.inf:
         return f"the best possible ratio here is at least {round_down(limit)}, and none is proven"
     if (low := round_down(limit)) == (high := round_up(proven)):

@@ -32,7 +32,7 @@ def best_zones(
     """Improve on `zones`, each of which has a patrol.
 
     To `weigh` a zone is to prove a ratio for it, which is slow. So a hopeful guess stands in for it
-    until the zone is among those that look best. `weighed` holds the ratios so far, and is added to.
+    until the zone is among those that look best. `weighed` keeps the ratios so far.
     """
     rng = random.Random(seed)
     size = cache(lambda job: _size(gates, job))
