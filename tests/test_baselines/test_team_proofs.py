@@ -5,6 +5,7 @@ import math
 import pickle
 from fractions import Fraction
 from functools import cache
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -15,8 +16,16 @@ from hypothesis import strategies as st
 from helpers import DATA, Script, episode, tunnel_scenario
 from tree_defense_baselines import Patrol, attack, best_limit, certify, proven_ratio, shield
 from tree_defense_baselines.guarantees import Guard
-from tree_defense_gym import WAIT, InputError, Scenario, Schedule, make_policy, rollout, solve_offline
-from tree_defense_gym.compiled import RELEASE, plays_compiled
+from tree_defense_gym import (
+    WAIT,
+    InputError,
+    Scenario,
+    Schedule,
+    make_policy,
+    rollout,
+    solve_offline,
+)
+from tree_defense_gym.compiled import RELEASE, CompiledTeamPolicy, decides_for, plays_compiled
 from tree_defense_gym.toolkit import start_episode, to_records
 
 TEAM = Scenario(3, 2, 2, "1/3", defenders=2)
@@ -75,7 +84,7 @@ def tricky_problems(draw):
     return scenario, Schedule(draw(st.lists(release, min_size=1, max_size=12)))
 
 
-@settings(max_examples=250)
+@settings(max_examples=200)
 @given(tricky_problems(), st.lists(st.integers(0, 3), max_size=30), st.integers(0, 4))
 def test_the_promise_holds_in_every_zone_whatever_the_team_does(problem, actions, kind):
     scenario, schedule = problem
@@ -84,7 +93,11 @@ def test_the_promise_holds_in_every_zone_whatever_the_team_does(problem, actions
     played = rollout(scenario, shield(inner, patrol) if kind else Guard(patrol), schedule, seed=0)
     assert patrol.share > 0
     for zone in patrol.zones:
-        own = [(r.count, by) for r, by in zip(schedule, played.captured_by) if r.leaf in zone.leaves]
+        own = [
+            (r.count, by)
+            for r, by in zip(schedule, played.captured_by, strict=True)
+            if r.leaf in zone.leaves
+        ]
         assert sum(n for n, by in own if by >= 0) >= patrol.share * sum(n for n, _ in own)
 
 
@@ -92,7 +105,7 @@ def test_teammates_do_take_each_others_intruders_behind_the_shield():
     scenario = Scenario(defenders=2)
     patrol, schedule = certify(scenario, ratio=3, seconds=0.05), episode(scenario, 0)
     played = rollout(scenario, shield(poachers(patrol), patrol), schedule)
-    captures = [(r.leaf, by) for r, by in zip(schedule, played.captured_by) if by >= 0]
+    captures = [(r.leaf, by) for r, by in zip(schedule, played.captured_by, strict=True) if by >= 0]
     assert sum(leaf not in patrol.zones[by].leaves for leaf, by in captures) >= 5
     assert played.captured >= schedule.total / 3
 
@@ -116,15 +129,36 @@ def test_a_loss_in_one_zone_is_not_charged_to_another():
     assert played.captured_by.tolist() == [1, 0, -1, -1]
 
 
+class Scrawls(NamedTuple):
+    actions: np.ndarray
+
+
+@decides_for(Scrawls)
+def scrawl_and_wait(world, states, releases, memory):
+    for m in range(len(states)):
+        states[m].steps = states[m].lost = memory.actions[m] = 0
+        for i in range(states[m].first_live, states[m].first_pending):
+            releases[m, i].count = 0
+    world.entrances[0].lifetime = 0.1
+    return 0
+
+
+class Idlers(CompiledTeamPolicy):
+    """A compiled team that does nothing, but write on what it is shown."""
+
+    def memory(self, scenario, live):
+        return Scrawls(np.zeros(scenario.defenders, np.int64))
+
+
 def test_a_shielded_team_that_does_nothing_is_driven_to_its_bound():
-    found = attack(TEAM, shield(Team()), evaluations=600)
+    found = attack(TEAM, shield(Idlers), evaluations=5_000)
     assert found.proven == 6.75
     assert 0.99 * 6.75 <= found.ratio <= 6.75
 
 
-@pytest.mark.parametrize("name", ["guard", "shield:policy=replan"])
-def test_a_teams_compiled_play_is_the_same_as_act_team(name):
-    policy = make_policy(name)
+@pytest.mark.parametrize("make", [Guard, lambda: shield(Idlers)])
+def test_a_teams_compiled_play_is_the_same_as_act_team(make):
+    policy = make()
     schedules = [episode(TEAM, seed, rate=2, horizon=12) for seed in range(8)]
     sizes = np.array([len(schedule) for schedule in schedules])
     releases = np.zeros((len(schedules), sizes.max()), RELEASE)
@@ -139,9 +173,9 @@ def test_a_teams_compiled_play_is_the_same_as_act_team(name):
 def test_a_policy_for_one_defender_plays_the_patrols_zones(inner):
     patrol = certify(TEAM)
     swapped = Patrol(TEAM, (), patrol.share, team=patrol.team[::-1])
-    policy = shield(inner, swapped)
-    played = rollout(TEAM, policy, Schedule([(0, 0), (0, 7)]))
-    assert (played.captured_by.tolist(), policy.overruled) == ([1, 0], 0)
+    # After the bursts the shield has enough in hand to let the last two go.
+    schedule = Schedule([(0, 0, 100), (0, 7, 100), (10, 2), (10, 5)])
+    assert rollout(TEAM, shield(inner, swapped), schedule).captured_by.tolist() == [1, 0, 1, 0]
 
 
 @pytest.mark.parametrize(

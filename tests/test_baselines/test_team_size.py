@@ -50,7 +50,9 @@ def test_both_sizes_agree_with_a_search_over_all_placings_and_all_zones(site):
         )
 
     def has_zones(size):
-        clashes = [(g, h) for g, h in combinations(lives, 2) if not (g in holds[h] and h in holds[g])]
+        clashes = [
+            (g, h) for g, h in combinations(lives, 2) if not (g in holds[h] and h in holds[g])
+        ]
         splits = (dict(zip(lives, z, strict=True)) for z in product(range(size), repeat=len(lives)))
         return any(all(zone[g] != zone[h] for g, h in clashes) for zone in splits)
 

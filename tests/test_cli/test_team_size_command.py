@@ -37,7 +37,9 @@ def test_a_ratio_asks_for_the_least_team_that_proves_it(cli):
     found = strict_json(cli("team-size --preset Team --ratio 7 --json", QUICK))
     assert found["least_for_ratio"] == len(found["rows"]) == 2
     assert "ratio of 3 has 4." in cli("team-size --preset Team --ratio 3", QUICK)
-    assert "no team of up to 2" in cli("team-size --preset Team --ratio 3 --up-to 2", QUICK, status=2)
+    assert "no team of up to 2" in cli(
+        "team-size --preset Team --ratio 3 --up-to 2", QUICK, status=2
+    )
 
 
 def test_a_maps_starts_are_names_that_stay_text_and_that_certify_takes(cli, tmp_path):

@@ -223,7 +223,8 @@ class Shield(KeepsBalance):
     def plays_compiled(self) -> bool:
         """Whether the policy behind the shield does. One shield inside another does not."""
         nested = any(isinstance(layer, Shield) for layer in nested_policies(self.policy))
-        return plays_compiled(self.policy) and not nested and super().plays_compiled
+        inner = plays_compiled(self._in_zones() or self.policy) and not nested
+        return inner and super().plays_compiled
 
     def seed(self, seed: int) -> None:
         """Seed the policy behind the shield, if it can be seeded."""
