@@ -30,6 +30,7 @@ from tree_defense_gym.team_episode import AnyEpisode
 
 NO_ACTIONS = np.empty(0, np.int64)
 _OWN_SPAN = np.array([0, 1])
+_REGROUPED = ("_groups", "_leads", "in_play")  # what shares the memory of other attributes
 
 
 class _Group(NamedTuple):
@@ -79,13 +80,6 @@ class Episodes(OwnsArrays):
     def episode(self, index: int) -> AnyEpisode:
         """One episode, in the same memory."""
         return Episode(self.task(index).scenario, self._states[index], self._releases[index, 0])
-
-    def in_play(self) -> list[InPlay]:
-        """The episodes' own arrays, once for each task that is being played."""
-        return [
-            InPlay(self.task(group.rows[0]).scenario, self._states, self._releases, group.rows)
-            for group in self._groups
-        ]
 
     def change(self, name: str, values: dict[int, Any]) -> None:
         """Change the next task of the episodes that `values` names: of all, or on error of none."""
@@ -172,7 +166,7 @@ class Episodes(OwnsArrays):
         return masks
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: v for name, v in vars(self).items() if name not in ("_groups", "_leads")}
+        return {name: v for name, v in vars(self).items() if name not in _REGROUPED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -200,12 +194,14 @@ class Episodes(OwnsArrays):
     def _regroup(self) -> None:
         order = self._playing.argsort(kind="stable")
         self._groups, self._samples_in_python = [], False
+        self.in_play: list[InPlay] = []
         self._leads = self._states[:, 0]  # which also hold what belongs to an episode as a whole
         for rows in np.split(order, np.flatnonzero(np.diff(self._playing[order])) + 1):
             task = self.task(rows[0])
             is_all = len(rows) == self._count
             spans = np.array([[0, self._count]]) if is_all else rows[:, None] + _OWN_SPAN
             self._groups.append(_Group(task.scenario.world, self._batch(task), rows, spans))
+            self.in_play.append(InPlay(task.scenario, self._states, self._releases, rows))
             self._samples_in_python |= not task.draws_itself
         self._has_changes_to_come = bool((self._playing != self._next).any())
 

@@ -196,7 +196,7 @@ class TreeDefenseVectorEnv(VectorEnv[Array, Array, Array]):
         """The episodes as compiled code takes them. Not part of the public interface."""
         if not self._episodes.started:
             raise NotStartedError
-        return self._episodes.in_play()
+        return self._episodes.in_play
 
     def _index(self, index: int) -> int:
         return whole("index", index, 0, self.num_envs - 1)

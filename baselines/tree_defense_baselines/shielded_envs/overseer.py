@@ -29,6 +29,7 @@ class Overseer(OwnsArrays):
         self._accounts, self._turns = np.zeros(self._shape, ACCOUNT), np.zeros(self._shape, TURN)
         self._turns["vertex"] = -1
         self._ledgers: dict[Scenario, Ledger] = {}
+        self._last: tuple[Any, Any] = None, None
         self._ledger(scenario, 0)
         given = None if patrol is None else self._keeper.patrol(scenario)
         self.arguments = {"patrol": given, "ratio": ratio}
@@ -51,7 +52,7 @@ class Overseer(OwnsArrays):
         return masks
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_ledgers": {}}
+        return vars(self) | {"_ledgers": {}, "_last": (None, None)}
 
     def _oversee(self, playing: Sequence[InPlay], actions: Array, masks: Array) -> None:
         kept = Accounts(self._accounts, self._turns)
@@ -67,7 +68,7 @@ class Overseer(OwnsArrays):
                 )
 
     def _ledger(self, scenario: Scenario, room: int) -> Ledger:
-        ledger = self._ledgers.get(scenario)
+        ledger = self._last[1] if self._last[0] is scenario else self._ledgers.get(scenario)
         if ledger is None or ledger.twin_releases.shape[1] < room:
             is_new, ledger = ledger is None, self._keeper.ledger(scenario, room)
             if is_new and not ledger.book.share:
@@ -80,6 +81,7 @@ class Overseer(OwnsArrays):
             if len(self._ledgers) >= max(_LEDGERS_KEPT, 2 * self._shape[0]):
                 self._ledgers.clear()
             self._ledgers[scenario] = ledger
+        self._last = scenario, ledger  # since a scenario is slow to hash
         return ledger
 
 
