@@ -15,6 +15,7 @@ from tree_defense_gym.kernels.dynamics import (
     is_over,
     mark_legal,
     step,
+    stride,
     swap_releases,
 )
 from tree_defense_gym.kernels.geometry import (
@@ -72,6 +73,7 @@ __all__ = [
     "solve_rows",
     "step",
     "step_team",
+    "stride",
     "swap_releases",
     "time_left",
     "time_to_meet",

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import cache, partial
 
 import gymnasium as gym
 import numpy as np
@@ -24,6 +25,12 @@ ALONE, TEAM = "TreeDefense-v0", "TreeDefenseTeam-v0"
 BURSTS = {"name": "poisson", "rate": 1.5, "burst_probability": 0.3, "max_burst": 1000}
 
 
+@cache
+def patrol_for(env_id):
+    """The shipped one for one defender, and for the team one that takes no search."""
+    return certify(gym.make(env_id).unwrapped.scenario, search=False)
+
+
 class Wishes:
     """Plays the given moves, and notes where the defenders stand."""
 
@@ -40,7 +47,7 @@ class Wishes:
 
 @pytest.mark.parametrize("env_id", [ALONE, TEAM])
 def test_it_overrules_just_as_the_shield_does_and_the_masks_foretell_it(env_id):
-    env = ShieldActions(gym.make(env_id, horizon=40, action_mask=True))
+    env = ShieldActions(gym.make(env_id, horizon=40, action_mask=True), patrol_for(env_id))
     game, wishes, places, overruled, over = env.unwrapped, [], [], [], False
     _, info = env.reset(seed=0)
     env.action_space.seed(0)
@@ -58,7 +65,7 @@ def test_it_overrules_just_as_the_shield_does_and_the_masks_foretell_it(env_id):
         if len(wishes) in (10, 20):
             env = pickle.loads(pickle.dumps(env)) if len(wishes) == 10 else copy.deepcopy(env)
             game = env.unwrapped
-    shielded = shield(Wishes(wishes))
+    shielded = shield(Wishes(wishes), env.patrol)
     assert rollout(game.scenario, shielded, game.schedule).captured == info["captured"]
     decisions = len(shielded.policy.places)  # the env plays on to its horizon
     assert shielded.policy.places == places[:decisions]
@@ -84,17 +91,18 @@ def test_the_promise_holds_across_autoresets(env_id, mode):
         return broken
 
     bare = gym.make_vec(env_id, 64, autoreset_mode=mode, arrivals=BURSTS, horizon=12)
-    share = certify(bare.scenario).share
+    share = patrol_for(env_id).share
     assert broken_promises(bare) > 50
-    assert broken_promises(ShieldActions(bare)) == 0
+    assert broken_promises(ShieldActions(bare, patrol_for(env_id))) == 0
 
 
 @pytest.mark.parametrize("env_id", [ALONE, TEAM])
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 def test_a_vector_env_equals_its_episodes_shielded_one_by_one(env_id, mode):
     arguments = {"horizon": 8, "max_episode_steps": 14}
-    ours = ShieldActions(gym.make_vec(env_id, 3, autoreset_mode=mode, **arguments))
-    theirs = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, [ShieldActions], **arguments)
+    shielded = partial(ShieldActions, patrol=patrol_for(env_id))
+    ours = shielded(gym.make_vec(env_id, 3, autoreset_mode=mode, **arguments))
+    theirs = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, [shielded], **arguments)
     np.testing.assert_equal(ours.reset(seed=0), theirs.reset(seed=0))
     ours.action_space.seed(0)
     for _ in range(50):
@@ -126,8 +134,8 @@ def test_each_episode_of_a_curriculum_keeps_its_own_scenarios_promise():
 
 def test_other_libraries_checks_pass():
     with pytest.warns(UserWarning, match="different from the unwrapped"):
-        check_env(ShieldActions(gym.make(ALONE), ratio=4), skip_render_check=True)
-    env = ShieldActions(parallel_env(horizon=20))
+        check_env(ShieldActions(gym.make(ALONE)), skip_render_check=True)
+    env = ShieldActions(parallel_env(horizon=20), patrol_for(TEAM))
     with pytest.warns(InputWarning, match="reset option"):
         parallel_api_test(env, 100)
     env.reset(seed=0)
@@ -145,7 +153,8 @@ def test_other_libraries_checks_pass():
     ],
 )
 def test_a_model_trained_inside_is_scored_behind_the_same_shield(kind, make, tmp_path):
-    env = ShieldActions(make(), ratio=9)
+    patrol = certify(make().get_attr("scenario")[0], search=False, cache=False)
+    env = ShieldActions(make(), patrol)
     live = kind("MlpPolicy", env, n_steps=16, batch_size=16, n_epochs=1, seed=0).learn(16)
     for weights in live.policy.parameters():
         torch.nn.init.normal_(weights, std=0.3)
@@ -163,7 +172,7 @@ def test_a_model_trained_inside_is_scored_behind_the_same_shield(kind, make, tmp
         policy = make_policy(model)
         played = rollout(scenario, policy, schedule)
         assert type(policy) is Shield
-        assert proven_ratio(policy, scenario) == certify(scenario, ratio=9).ratio
+        assert proven_ratio(policy, scenario) == patrol.ratio != certify(Scenario()).ratio
         assert (played.captured, policy.overruled) == (infos[0]["captured"], overruled)
         for m, route in enumerate(played.routes):
             depths = [route.at(time).depth for time in range(policy.decisions // len(vertices[0]))]
@@ -180,6 +189,8 @@ def test_what_would_void_the_proof_is_refused():
             ShieldActions(env)
     with pytest.raises(InputError, match="the patrol is for"):
         ShieldActions(gym.make(ALONE, speed="2/5"), certify(Scenario()))
+    with pytest.raises(InputError, match="not both"):
+        ShieldActions(TreeDefenseVecEnv(2), patrol_for(ALONE), ratio=9)
     with pytest.warns(InputWarning, match="overrules nothing"):
         ShieldActions(gym.make("TreeDefenseNoFiniteRatio-v0"))
     env = ShieldActions(gym.wrappers.MaxAndSkipObservation(gym.make(ALONE), 2))

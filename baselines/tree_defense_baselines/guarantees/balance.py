@@ -35,6 +35,7 @@ from tree_defense_gym.compiled import (
     kernel,
     record,
     step,
+    stride,
 )
 
 # Counts times chances can pass 64 bits, so a sum is kept as high × 2^31 + low, with low ≥ 0.
@@ -49,7 +50,9 @@ _NO_WISH: Any = np.int64(-1)
 _SIGHTING = record(oldest="f8", steps_left="i8", origin="i8", rows="i8", width="i8")
 
 # `at_risk` is what the zone loses in the step under way, unless a teammate saves it.
-ACCOUNT = record(seen="i8", lost="i8", at_risk="i8", team_lost="i8", decisions="i8", overruled="i8")
+ACCOUNT = record(
+    seen="i8", live="i8", lost="i8", at_risk="i8", team_lost="i8", decisions="i8", overruled="i8"
+)
 
 
 class Book(NamedTuple):
@@ -202,7 +205,7 @@ def overrule(
     action = wish
     if wish < 0 or not is_safe(world, state, releases, ledger, account, defender, wish):
         account.overruled += wish >= 0
-        action = _safest_action(world, state, releases, ledger, account, defender)
+        action = _safest_action(world, state, releases, ledger, account, defender, wish)
     account.at_risk = ledger.twins[defender].lost
     return action
 
@@ -219,12 +222,13 @@ def open_decision(
     # The episode counts only the whole team's losses. Neither number is less than the zone's.
     account.lost += min(account.at_risk, state.lost - account.team_lost)
     account.team_lost = state.lost
-    steps, seen = state.steps, 0
+    steps, seen, live = state.steps, 0, 0
     for i in range(np.uint64(state.first_live), np.uint64(state.first_pending)):
         release = releases[i]
         is_own = ledger.book.owner[release.leaf] == defender
         seen += (is_own & is_new(world, steps, release.time)) * release.count
-    account.seen += seen
+        live += is_own * release.count
+    account.seen, account.live = account.seen + seen, live
 
 
 @inline
@@ -242,25 +246,50 @@ def is_safe(
     return _balance(world, ledger, account, defender, action, np.bool_(True))[0] >= 0
 
 
-@kernel
+@inline
+def allow_untried(
+    world: World, state: Record, ledger: Ledger, account: Record, action: int
+) -> bool:
+    """`overrule` in short for a lone defender that can afford to lose every live intruder.
+
+    True if it allows the action. Of the twin it sets only the place.
+    """
+    book, twin = ledger.book, ledger.twins[0]
+    if _less_uncaptured(book, account, account.live)[0] < 0:
+        return False
+    twin.vertex, twin.above = state.vertex, state.above
+    stride(world, twin, action)
+    account.at_risk, place = account.live, _place(twin.vertex, twin.above)
+    return bool(book.places[_last_up_to(book.places, 0, len(book.places), place)] == place)
+
+
+@inline
 def _safest_action(
-    world: World, state: Record, releases: Array, ledger: Ledger, account: Record, defender: int
+    world: World,
+    state: Record,
+    releases: Array,
+    ledger: Ledger,
+    account: Record,
+    defender: int,
+    unsafe: int,
 ) -> int:
     """A tie goes up, toward the next intruder wherever it may enter, and then to waiting.
 
     With no share to keep it goes down instead, since the root is too far from any gate.
-    The twin is left as that action leaves it.
+    An action known to be `unsafe` is not tried. The twin is left as the one chosen leaves it.
     """
     ways_down = 1 if state.above > 0 else world.vertices[state.vertex].children
-    action, best = WAIT, (_NOWHERE, 0)
+    action, best, tried = WAIT, (_NOWHERE, 0), unsafe
     for i in range(DOWN + ways_down):
         move = UP - i if i < DOWN else i
-        if move != UP or state.vertex != 0:
+        if move != unsafe and (move != UP or state.vertex != 0):
             _try(world, state, releases, ledger, defender, move)
+            tried = move
             balance = _balance(world, ledger, account, defender, move, np.bool_(False))
             if balance > best or (balance == best and ledger.book.share == 0):
                 action, best = move, balance
-    _try(world, state, releases, ledger, defender, action)
+    if action != tried:
+        _try(world, state, releases, ledger, defender, action)
     return action
 
 
@@ -343,8 +372,7 @@ def _balance(
     found = np.uint64(_last_up_to(book.places, first, end, place))
     if book.places[found] != place:
         return _NOWHERE, 0
-    high, low = _plus(0, 0, account.seen, book.scale - book.share)
-    high, low = _plus(high, low, account.lost - twin.captured, -book.scale)
+    high, low = _less_uncaptured(book, account, -twin.captured)
     if sign_will_do and high >= 0:
         return high, low
     # What is left to add is each live intruder's chance.
@@ -365,6 +393,13 @@ def _balance(
         if balance > best:
             best = balance
     return best
+
+
+@inline
+def _less_uncaptured(book: Book, account: Record, uncaptured: int) -> tuple[int, int]:
+    """The balance if that many more are lost."""
+    high, low = _plus(0, 0, account.seen, book.scale - book.share)
+    return _plus(high, low, account.lost + uncaptured, -book.scale)
 
 
 @inline

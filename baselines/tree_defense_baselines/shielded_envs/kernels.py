@@ -6,6 +6,7 @@ import numpy as np
 
 from tree_defense_baselines.guarantees.balance import (
     Ledger,
+    allow_untried,
     is_safe,
     open_decision,
     overrule,
@@ -47,6 +48,7 @@ def oversee(
 
     Returns False if an episode has moved in a way that the shield did not allow.
     """
+    is_alone = states.shape[1] == 1
     for n in range(len(episodes)):
         i, soon = np.uint64(episodes[n]), np.uint64(episodes[min(n + 2, len(episodes) - 1)])
         fetch_live(states[soon, 0], releases[soon, 0])
@@ -62,7 +64,9 @@ def oversee(
             if not _keep_up(world, state, row, ledger, account, m, turn):
                 return False
             if len(actions):
-                actions[i, m] = overrule(world, state, row, ledger, account, m, actions[i, m])
+                wish = actions[i, m]
+                if not (is_alone and allow_untried(world, state, ledger, account, wish)):
+                    actions[i, m] = overrule(world, state, row, ledger, account, m, wish)
                 turn.vertex, turn.above = ledger.twins[m].vertex, ledger.twins[m].above
                 continue
             for move in range(masks.shape[2]):
