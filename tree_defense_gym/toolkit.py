@@ -6,7 +6,7 @@ Users get no promise of these. import-linter lets the upper layers in by no othe
 from tree_defense_gym.envs.adversary import AdversaryEnv
 from tree_defense_gym.envs.arguments import TaskArguments, spelt_out
 from tree_defense_gym.envs.defender import TreeDefenseEnv
-from tree_defense_gym.envs.episodes import InPlay
+from tree_defense_gym.envs.in_play import InPlay
 from tree_defense_gym.envs.presets import PRESETS, TEAM_ARRIVALS, TEAM_PRESETS
 from tree_defense_gym.envs.team import TreeDefenseTeamEnv
 from tree_defense_gym.envs.team_task import checked_reward, defender_spaces, own_rewards

@@ -106,7 +106,7 @@ class Task(OwnsArrays):
     def _actions(self) -> str:
         return " × ".join([str(self.scenario.branching + 2)] * self.scenario.defenders)
 
-    def _spaces(self) -> tuple[spaces.Box, spaces.Space[Any]]:
+    def _spaces(self) -> tuple[Any, spaces.Space[Any]]:
         refuse_team(self.scenario, "this env", "use TreeDefenseTeam-v0 or parallel_env")
         highest = TABLE[self.observation].highest(self.own_size)
         observations = spaces.Box(0.0, highest, (self.own_size,), np.float32)

@@ -54,7 +54,7 @@ def advance_team_range(
                 for m in range(count):
                     teams.own_captures[i, m] = 0
         elif len(actions):
-            captured, lost, first_live = lead.captured, lead.lost, np.int64(lead.first_live)
+            captured, lost, first_live = lead.captured, lead.lost, int(lead.first_live)
             step_team(world, states, releases, actions[i * count :])
             reward = (lead.captured - captured) - batch.loss_penalty * (lead.lost - lost)
             terminated, truncated = is_over(lead), lead.steps >= batch.step_limit

@@ -105,6 +105,6 @@ class _Player:
             )
         alone = len(views) == 1 and hasattr(self._policy, "act")
         moves = [self._policy.act(view)] if alone else self._policy.act_team(views)
-        self._actions = checked_actions(moves, scenario).tolist()
+        self._actions = [*checked_actions(moves, scenario)]
         self._step = step
         return self._actions

@@ -136,7 +136,7 @@ class ShieldVectorActions(VectorWrapper):
         """As in the env, but for `action_masks`, which are the safe ones."""
         if name == "action_masks":
             return tuple(self.action_masks())
-        return self._game.call(name, *args, **kwargs)
+        return tuple(self._game.call(name, *args, **kwargs))
 
     get_attr = call
 
