@@ -53,6 +53,10 @@ GUIDES = {
     "team-size": Guide(
         ("--preset Team", f"{_MAP} --perimeter-depth 2 --out sizes"),
         "--preset --speed --map --root --unit --perimeter-length --entrance-length --ratio --out",
+        {
+            "--defenders": "Not taken: the command chooses the team.",
+            "--start": "Not taken: the command chooses the starts.",
+        },
     ),
     "bounds": Guide(
         ("--preset SapRegime", "--depth 20 --branching 3 --speed 1/3"),

@@ -42,6 +42,7 @@ def bounds(scenario_flags: ScenarioFlags, seed: Seed = 0, as_json: Json = False)
         show(0.5, "solving the limit game")
         limit = best_limit(scenario)
     if as_json:
+        proven = patrol.ratio if patrol else math.inf
         listed = [bound.to_dict() for bound in theorems]
         print_json(
             {
@@ -51,7 +52,7 @@ def bounds(scenario_flags: ScenarioFlags, seed: Seed = 0, as_json: Json = False)
                 "proven": patrol and patrol.ratio,
                 "limit": float(limit.ratio),
                 "limit_source": limit.source,
-                "best_possible": between(limit.ratio, patrol.ratio if patrol else math.inf),
+                "best_possible": between(limit.ratio, proven, scenario.defenders),
             }
         )
         return

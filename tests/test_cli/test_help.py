@@ -15,7 +15,7 @@ QUICK = {
     "report": "",
     "attack": "--evaluations 10",
     "certify": "",
-    "team-size": "",
+    "team-size": "--seconds 0.1 --episodes 0 --up-to 2",
     "bounds": "",
     "figures": "--episodes 0",
     "replay": "",

@@ -46,6 +46,6 @@ def prove(scenario: Scenario, policies: Iterable[Policy], status: Status) -> Bes
         "lower": float(limit.ratio),
         "upper": upper,
         "source": limit.source,
-        "text": between(limit.ratio, upper),
+        "text": between(limit.ratio, upper, scenario.defenders),
         "notes": [why_none] if why_none else [],
     }
