@@ -51,7 +51,7 @@ GUIDES = {
         "--preset --speed --defenders --start --map --root --out --check --seconds --json",
     ),
     "team-size": Guide(
-        ("--preset Team", f"{_MAP} --perimeter-depth 2 --out sizes"),
+        ("--preset Team", f"{_MAP} --out sizes"),
         "--preset --speed --map --root --unit --perimeter-length --entrance-length --ratio --out",
         {
             "--defenders": "Not taken: the command chooses the team.",
