@@ -13,6 +13,8 @@ PACKAGES = ("tree_defense_gym", "tree_defense_baselines", "tree_defense_agents")
 ENVIRONMENTS = (
     "tree_defense_gym.envs.defender:TreeDefenseEnv",
     "tree_defense_gym.envs.vector:TreeDefenseVectorEnv",
+    "tree_defense_gym.envs.team:TreeDefenseTeamEnv",
+    "tree_defense_gym.envs.team_vector:TreeDefenseTeamVectorEnv",
     "tree_defense_gym.envs.adversary:AdversaryEnv",
 )
 _HEAD = "# API reference\n\nGenerated from the docstrings by `python scripts/manual api`."

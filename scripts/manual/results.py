@@ -1,134 +1,153 @@
-"""The tables of docs/results.md, and the README's."""
+"""The tables of docs/results.md, and those of the README and the walk-through."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+import tomllib
 from pathlib import Path
 from typing import Any
 
-from manual.tables import KEPT, SCENARIOS, SHORT, WORKERS, fill, measured
-from tree_defense_agents import Suite, benchmark, run_suite
+from manual import cases
+from manual.cases import Case
+from manual.tables import KEPT, fill, kept, table
+from tree_defense_agents import TrainConfig, train
 from tree_defense_agents.benchmarking import wording
-from tree_defense_agents.seeds import Split, episode_seed
-from tree_defense_baselines import ScheduleClass, attack
-from tree_defense_gym import Scenario, Schedule
+from tree_defense_agents.toolkit import TeamSizes
+from tree_defense_baselines.guarantees import round_down, round_up
 
 PAGE = "docs/results.md"
-POLICIES = ("sweep", "sap", "cass", "greedy", "replan", "guard", "ppo", "robust", "general")
-PLAYS = {
-    "sap": 200_000,
-    "guard": 200_000,
-    "replan": 500_000,
-    "ppo": 500_000,
-    "robust": 2_000_000,
-    "general": 100_000,
-    "shield:policy=ppo": 200_000,
-    "shield:policy=general": 100_000,
+_SHIPPED = Path("agents/tree_defense_agents/shipped")
+_SHIELD = "shield:policy="
+_FRESH = str(KEPT / "fresh")
+
+_EACH_SEARCH = dict.fromkeys(("niches", "genetic", "anneal"), 100_000)
+_SHORT_SEARCH = {"mixed": 30_000}
+_SEARCHES = {
+    "sweep": _SHORT_SEARCH,
+    "sap": _SHORT_SEARCH,
+    "cass": _SHORT_SEARCH,
+    "greedy": _SHORT_SEARCH,
+    "guard": _EACH_SEARCH,
+    "replan": _EACH_SEARCH | {"anneal": 500_000},
+    _FRESH: _SHORT_SEARCH,
+    "ppo": _EACH_SEARCH,
+    "robust": _EACH_SEARCH | {"anneal": 2_000_000},
+    "general": _EACH_SEARCH,
+    f"{_SHIELD}ppo": _SHORT_SEARCH,
+    f"{_SHIELD}general": _SHORT_SEARCH,
 }
-"""The plays of each search in the headline table; faster policies get more."""
-SHIELDED = ("replan", "ppo", "general")
-_METHODS = ("niches", "genetic", "anneal")
-_SMALL = ScheduleClass(3, until=4, step=0.5, counts=(1,))
+"""The plays of each search. A policy that is hard to beat and has no proof gets the most."""
+_HEADLINE = ("sap", "replan", "ppo", "general", f"{_SHIELD}general")
+_PLAYS = 10_000  # of each attack on the other scenarios
+
+_TEAMS = (
+    "guard",
+    "zones:policy=replan",
+    "zones:policy=general",
+    "replan",
+    f"{_SHIELD}replan",
+    f"{_SHIELD}general",
+    "team",
+    f"{_SHIELD}team",
+)
 
 
-def suite() -> None:
-    """Every preset and arrival process."""
-    plan = Suite(policies=POLICIES, train=["ppo"], train_steps=500_000)
-    rows = run_suite(plan, KEPT / "suite", WORKERS)["rows"]
-    cells = {(row["preset"], row["arrivals"], row["policy"]): row for row in rows}
-    names = [*POLICIES, "trained ppo"]
-
-    def line(label: str, preset: str, arrivals: str, show: Callable[[Any], str]) -> list[str]:
-        found = (cells.get((preset, arrivals, name)) for name in names)
-        return [label, *(show(row) if row else wording.EMPTY for row in found)]
-
-    for name, show in (("average", _average), ("worst", wording.worst_found)):
-        lines = [line(label, preset, "poisson", show) for preset, label in SHORT.items()]
-        fill(PAGE, name, ["preset", *names], lines)
-    lines = [line(arrivals, "TreeDefense-v0", arrivals, _average) for arrivals in plan.arrivals]
-    fill(PAGE, "arrivals", ["arrivals", *names], lines)
-
-
-def headline() -> None:
-    """The default scenario: 1,000 test episodes, and long attacks with each method."""
-    methods = (*_METHODS, "exhaustive")
-    tasks = {f"{name} {way}": partial(_worst, name, way) for name in PLAYS for way in methods}
-    found = measured(tasks | {name: partial(_row, Scenario(), name, 1_000) for name in PLAYS})
-    lines, short = [], []
-    for name, plays in PLAYS.items():
-        row, ratios = found[name], [float(found[f"{name} {way}"]) for way in methods]
-        start = [_label(name), _ratio(row)]
-        each, proven = [wording.number(ratio, 2) for ratio in ratios], wording.proven(row)
-        lines.append([*start, wording.span(row["interval"]), f"{plays:,}", *each, proven])
-        short.append([*start, wording.number(max(ratios), 2), proven])
-    headings = ["policy", "average ratio", "95% interval", "plays per search", *methods, "proven"]
-    fill(PAGE, "headline", headings, lines)
-    fill("README.md", "headline", ["policy", "average ratio", "worst ratio found", "proven"], short)
+def default() -> None:
+    """Every policy on the default scenario, and an agent fresh from `tree-defense train`."""
+    case = cases.presets()[0]
+    kept("fresh run", lambda: train(TrainConfig(), _FRESH, resume=Path(_FRESH).exists()))
+    rows, (_, proven) = case.averages(list(_SEARCHES)), case.bounds()
+    lines, headline = [], []
+    for name, searches in _SEARCHES.items():
+        found = max(case.worst(name, plays, method) for method, plays in searches.items())
+        has_proof = name == "guard" or name.startswith(_SHIELD)
+        label, average = _label(name), _average(rows[name])
+        worst, proof = wording.number(found, 2), _proven(proven if has_proof else math.inf)
+        interval, plays = wording.span(rows[name]["interval"]), f"{sum(searches.values()):,}"
+        lines.append([label, _steps(name), average, interval, worst, plays, proof])
+        if name in _HEADLINE:
+            headline.append([label, _ratio(rows[name]), worst, proof])
+    headings = ["policy", "training steps", "average", "95% interval", "worst found", "plays"]
+    fill(PAGE, "default", table([*headings, "proven"], lines))
+    headings = ["policy", "average ratio", "worst found", "proven"]
+    fill("README.md", "headline", table(headings, headline))
 
 
-def shield(cave: Path) -> None:
-    """What the shield costs on average, on each preset and in the cave."""
-    mapped = Scenario.load(cave, root="s177", unit=5, perimeter_depth=3, spanning_tree=True)
-    scenarios = SCENARIOS | {"the cave": mapped}
-    found = measured(
-        {
-            f"shield {place} {name}": partial(_pair, scenario, name, 1_000 if i == 0 else 200)
-            for i, (place, scenario) in enumerate(scenarios.items())
-            for name in SHIELDED
-        }
-    )
-    lines = []
-    for place in scenarios:
-        pairs = [found[f"shield {place} {name}"] for name in SHIELDED]
-        lines.append([place, wording.proven(pairs[0][1]), *map(_cost, pairs)])
-    fill(PAGE, "shield", ["scenario", "proven", *map(_label, SHIELDED)], lines)
+def scenarios(data: Path) -> None:
+    """One defender elsewhere: the averages, and what is known of the worst case."""
+    presets, maps = cases.presets()[1:], cases.maps(data)
+    names, lines = ["sap", "guard", "replan", "general", f"{_SHIELD}general"], []
+    for case in [*cases.variations(), *presets, *maps]:
+        rows = case.averages(names)
+        lines.append([case.name, *(_average(rows[name]) for name in names), _gap(case, "general")])
+    fill(PAGE, "averages", table(["scenario", *map(_label, names), "`general` − `replan`"], lines))
+
+    names, lines = ["replan", "general"], []
+    for case in [*presets, *maps]:
+        lower, proven = case.bounds()
+        found = [wording.number(case.worst(name, _PLAYS), 2) for name in names]
+        lines.append([case.name, round_down(lower, 2), _proven(proven), *found])
+    headings = ["scenario", "lower bound", "proven", *(f"{_label(n)}, worst found" for n in names)]
+    fill(PAGE, "worst", table(headings, lines))
 
 
-def stream(log: Path) -> None:
-    """One real schedule on the default scenario."""
-    rows = benchmark(policies=POLICIES, schedule=Schedule.load(log), attack_evaluations=0)["rows"]
-    captured = [f"captured, of {wording.cells(rows[0])[2]} possible"]
-    captured += [wording.number(row["captured"], 0) for row in rows]
-    fill(PAGE, "stream", ["", *POLICIES], [captured, ["ratio", *map(_ratio, rows)]])
+def teams(data: Path) -> None:
+    """A column for each team's scenario."""
+    columns = cases.teams(data)
+    places, rows = [case.name for case in columns], [case.averages(_TEAMS) for case in columns]
+    lines = [[_label(p), _steps(p), *(_average(own[p]) for own in rows)] for p in _TEAMS]
+    lines.append(["`team` − `replan`", "", *(_gap(case, "team") for case in columns)])
+    fill(PAGE, "team averages", table(["average", "training steps", *places], lines))
+
+    lines = [
+        [_label(name), *(wording.number(case.worst(name, _PLAYS), 2) for case in columns)]
+        for name in _TEAMS
+        if name not in (f"{_SHIELD}replan", f"{_SHIELD}general")
+    ]
+    lines.append(["proven, for `guard` and any shield", *(_proven(c.bounds()[1]) for c in columns)])
+    fill(PAGE, "team worst", table(["worst found", *places], lines))
 
 
-def _row(scenario: Scenario, name: str, episodes: int) -> Any:
-    return benchmark(scenario, [name], episodes=episodes, attack_evaluations=0)["rows"][0]
+def team_size(data: Path) -> None:
+    """The walk-through's answer."""
 
+    def measure() -> Any:
+        sizes = TeamSizes(cases.streets(data), episodes=0)
+        sizes.fill(lambda remark, done: None)
+        return sizes.answer(), [line[:2] for line in sizes.table()]
 
-def _pair(scenario: Scenario, name: str, episodes: int) -> Any:
-    """The rows of a policy and of the same behind a shield; None if it cannot run here."""
-    if name == "ppo" and scenario.branching != 2:
-        return None
-    both = [name, f"shield:policy={name}"]
-    return benchmark(scenario, both, episodes=episodes, attack_evaluations=0)["rows"]
-
-
-def _worst(name: str, method: str) -> float:
-    seed = episode_seed(Split.TEST, 1)
-    if method == "exhaustive":
-        return attack(Scenario(), name, seed=seed, exhaustive=_SMALL).ratio
-    return attack(Scenario(), name, seed=seed, method=method, evaluations=PLAYS[name]).ratio
+    answer, lines = kept("team size", measure)
+    sizes, proven = zip(TeamSizes.headings[:2], *lines, strict=True)
+    fill("docs/maps.md", "team size", f"> {' '.join(answer)}\n\n{table(sizes, [proven])}")
 
 
 def _label(name: str) -> str:
-    bare = name.removeprefix("shield:policy=")
+    if name == _FRESH:
+        return "`make run`'s agent"
+    bare = name.removeprefix(_SHIELD)
     return f"{'shielded ' * (bare != name)}`{bare}`"
 
 
+def _steps(name: str) -> str:
+    """What an agent's training took, over all its stages."""
+    stages = (_SHIPPED / name.rpartition("=")[2]).glob("*.toml")
+    steps = sum(tomllib.loads(stage.read_text(encoding="utf-8"))["steps"] for stage in stages)
+    steps = TrainConfig().to_dict()["steps"] if name == _FRESH else steps
+    return f"{steps / 1e6:g}M" if steps else ""
+
+
 def _ratio(row: Any) -> str:
-    return wording.bracket(row["ratio"], row["ratio_upper"])
+    """A bracket only if its ends differ in the digits shown."""
+    return wording.bracket(round(row["ratio"], 3), round(row["ratio_upper"], 3))
 
 
 def _average(row: Any) -> str:
-    if float(row["ratio"]) == math.inf:
-        return "∞"
-    reach = max(abs(float(end) - float(row["ratio"])) for end in row["interval"])
-    return f"{_ratio(row)} ±{wording.number(reach)}"
+    overruled = f" ({row['overruled'] / row['decisions']:.1%})" if row["decisions"] else ""
+    return _ratio(row) + overruled
 
 
-def _cost(pair: Any) -> str:
-    if pair is None:
-        return wording.EMPTY
-    bare, safe = pair
-    return f"{_ratio(bare)} → {_ratio(safe)} ({safe['overruled'] / safe['decisions']:.1%})"
+def _gap(case: Case, policy: str) -> str:
+    low, high = case.gap(policy, "replan")
+    return f"{low:+.3f} to {high:+.3f}".replace("-", "−")
+
+
+def _proven(ratio: float) -> str:
+    return "none" if ratio == math.inf else round_up(ratio)

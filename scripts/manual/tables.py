@@ -1,37 +1,35 @@
-"""Putting measured tables into pages, and keeping the pieces of a long measurement."""
+"""Putting measured text into pages, and keeping the pieces of a long measurement."""
 
 import json
-import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from tree_defense_agents import Workers
-from tree_defense_gym import Scenario
-from tree_defense_gym.envs.presets import PRESETS
 from tree_defense_gym.files.store import to_json, write_atomically
 
-WORKERS = Workers(os.cpu_count() or 1)
 KEPT = Path("runs/docs")
-SHORT = {preset: re.sub(r"TreeDefense|-v0", "", preset) or "default" for preset in PRESETS}
-SCENARIOS = {SHORT[preset]: Scenario(**arguments) for preset, arguments in PRESETS.items()}
 
 
-def fill(page: str, name: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Replace the table between a page's `<!-- name -->` marks."""
-    lines = [headings, ["---"] * len(headings), *rows]
-    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+def fill(page: str, name: str, text: str) -> None:
+    """Replace what stands between a page's two `<!-- name -->` marks."""
     path, mark = Path(page), f"<!-- {name} -->\n"
     before, _, after = path.read_text(encoding="utf-8").split(mark)
-    write_atomically(path, mark.join([before, table, after]), overwrite=True)
+    write_atomically(path, mark.join([before, f"{text}\n", after]), overwrite=True)
 
 
-def measured(tasks: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:
-    """Each task's result as JSON data. One that an earlier call finished is not run again."""
-    paths = {key: KEPT / f"{re.sub(r'[^0-9A-Za-z]+', '-', key)}.json" for key in tasks}
-    missing = {key: task for key, task in tasks.items() if not paths[key].exists()}
-    for key, result in WORKERS.run(missing):
-        write_atomically(paths[key], to_json(result))
-        print(key, flush=True)
-    return {key: json.loads(path.read_text(encoding="utf-8")) for key, path in paths.items()}
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """In Markdown."""
+    head, *body = (f"| {' | '.join(line)} |" for line in [headings, *rows])
+    return "\n".join([head, "|---" * len(headings) + "|", *body])
+
+
+def kept(name: str, measure: Callable[[], Any]) -> Any:
+    """A measurement as JSON data. One that an earlier run finished is not made again."""
+    path = KEPT / f"{re.sub(r'[^0-9A-Za-z]+', '-', name)}.json"
+    if not path.exists():
+        start = time.process_time()
+        write_atomically(path, to_json(measure()), overwrite=True)
+        print(f"{name}: {time.process_time() - start:.0f} s", flush=True)
+    return json.loads(path.read_text(encoding="utf-8"))

@@ -40,7 +40,7 @@ GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
 
 
 def main() -> None:
-    """Print a Markdown table, and exit with 1 if a target is missed."""
+    """Print each figure, and exit with 1 if a target is missed. The page gets no targets."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="GROUP", help=f"any of: {', '.join(GROUPS)}")
     parser.add_argument("--schedule", type=Path, help="a long schedule for the default scenario")
@@ -64,18 +64,18 @@ def main() -> None:
         except InputError as error:
             parser.error(str(error))
         groups["replan"] = partial(defenders.replan, streets)
-        groups["team_optimum"] = partial(solver.teams, streets)
+        groups["team_optimum"] = partial(solver.teams, site)
         groups["team_replan"] = partial(defenders.team_replan, site)
-        groups["replay"] = partial(pictures.replay, streets)
+        groups["replay"] = partial(pictures.replay, site)
 
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    lines, missed = ["| what | measured | target |\n|---|---|---|"], False
-    print(lines[0])
+    lines, missed = ["| what | measured |\n|---|---|"], False
     for name in arguments.names or groups:
         for what, measured, target, met in groups[name]():
             missed |= met is False
-            lines.append(f"| {what} | {measured} | {target}{' (missed)' * (met is False)} |")
-            print(lines[-1], flush=True)
+            lines.append(f"| {what} | {measured} |")
+            verdict = f"  [{'MISSED ' * (met is False)}target: {target}]" if target else ""
+            print(f"{what}: {measured}{verdict}", flush=True)
     if arguments.write:
         above, _, below = PAGE.read_text(encoding="utf-8").split(MARK)
         table = "".join(f"{line}\n" for line in lines)

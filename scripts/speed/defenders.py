@@ -2,74 +2,69 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import networkx as nx
 import numpy as np
 
-from speed.released import before, before_and_now, now
-from speed.timing import Row
-from tree_defense_baselines import certify
-from tree_defense_gym import Scenario, rollout
-from tree_defense_gym.arrivals import Poisson
+from speed.timing import Row, episodes, race
+from tree_defense_baselines import attack, certify
+from tree_defense_baselines.adversaries.scoring import Scorer, to_rows
+from tree_defense_gym import Scenario, Schedule, make_policy, rollout
 
 
 def scoring() -> Iterator[Row]:
-    """What `attack` does for each schedule."""
+    """What `attack` does for each schedule. Every one is solved, which a search often avoids."""
     targets = {"sap": 3000, "ppo": 3000, "robust": 3000, "general": 1500}
-    old = before("scoring_rate", policies=[name for name in targets if name != "general"])
-    for name, rate in now("scoring_rate", policies=list(targets)).items():
+    scenario, rng, shape = Scenario(), np.random.default_rng(0), (512, 8)
+    columns = rng.uniform(0, 12, shape), rng.integers(8, size=shape), rng.integers(1, 101, shape)
+    rows = to_rows(scenario, list(map(Schedule, np.stack(columns, axis=2))))
+    scorers = [Scorer(scenario, make_policy(name), 0) for name in targets]
+    seconds = race(*(partial(scorer.ratios, rows) for scorer in scorers))
+    for (name, target), spent in zip(targets.items(), seconds, strict=True):
         yield (
             f"8-release schedules scored against `{name}`",
-            f"{rate:,.0f}/s" + (f"; released: {old[name]:,.0f}/s" if name in old else ""),
-            f"≥ {targets[name]:,}/s",
-            rate >= targets[name],
+            f"{shape[0] / spent:,.0f}/s",
+            f"≥ {target:,}/s",
+            shape[0] / spent >= target,
         )
 
 
 def replan(scenario: Scenario | None = None) -> Iterator[Row]:
-    """Episodes on a street map."""
-    scenario = scenario or town()
-    stored = scenario.to_dict()
-    stored["map"].pop("aliases", None)  # other names for vertices, which the released code lacks
-    old, new = before_and_now("play", policy="replan", scenario=stored, episodes=8)
-    yield (
-        f"`replan` on a map of {scenario.leaves} entrances, against the released one",
-        f"{old['seconds'] / new['seconds']:.0f}× faster ({new['seconds']:.2f} s an episode)",
-        "≥ 10×",
-        old["seconds"] >= 10 * new["seconds"],
-    )
-    yield (
-        "its captures in an average episode",
-        f"{new['captured']:.1f}; released: {old['captured']:.1f}",
-        "no fewer",
-        new["captured"] >= old["captured"],
-    )
+    """One defender on a street map, in fine steps."""
+    yield _replan_episodes(scenario or town(), rate=0.5, most=0.5)
 
 
 def team_replan(site: Scenario | None = None) -> Iterator[Row]:
     """Eight defenders on a street map, in units of about one block."""
     scenario = (site or town(range(1, 3), perimeter_depth=4)).with_team(8)
-    rng, seconds = np.random.default_rng(0), []
-    for _ in range(6):
-        schedule, start = Poisson(rate=1).sample(scenario, 100, rng), time.process_time()
-        rollout(scenario, "replan", schedule)
-        seconds.append(time.process_time() - start)
-    mean = float(np.mean(seconds[1:]))  # the first may compile
-    yield (
-        f"`replan` for 8 defenders on a map of {scenario.leaves} entrances",
-        f"{mean:.2f} s an episode",
-        "< 2 s",
-        mean < 2,
+    yield _replan_episodes(scenario, rate=1, most=2)
+
+
+def _replan_episodes(scenario: Scenario, rate: float, most: float) -> Row:
+    schedules, size = episodes(scenario, 5, rate), scenario.defenders
+    (seconds,) = race(lambda: [rollout(scenario, "replan", each) for each in schedules], rounds=1)
+    return (
+        f"`replan`, {size} defender{'s' * (size > 1)}, on a map {scenario.depth:g} steps deep",
+        f"{seconds / 5:.2f} s an episode",
+        f"< {most} s",
+        seconds / 5 < most,
     )
 
 
 def shield() -> Iterator[Row]:
     """A network under `attack`, with the shield and without."""
-    (old,) = before("attack_rate", policies=["ppo"]).values()
-    bare, shielded = now("attack_rate", policies=["ppo", "shield:policy=ppo"]).values()
+    plays: dict[str, int] = {}
+
+    def search(name: str) -> None:
+        plays[name] = attack(Scenario(), name, evaluations=10_000).evaluations
+
+    names = "ppo", "shield:policy=ppo"
+    seconds = race(*(partial(search, name) for name in names), rounds=3)
+    bare, shielded = (plays[name] / spent for name, spent in zip(names, seconds, strict=True))
     yield (
-        "`attack` on shielded `ppo`, against bare `ppo`",
-        f"{shielded / bare:.2f}× ({shielded:,.0f} and {bare:,.0f} plays/s; released: {old:,.0f})",
+        "`attack` on shielded `ppo`, against bare",
+        f"{shielded / bare:.2f}× ({shielded:,.0f} plays/s)",
         "≥ 1/3",
         3 * shielded >= bare,
     )

@@ -1,5 +1,6 @@
 """How fast the offline optimum is found."""
 
+import json
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -7,9 +8,19 @@ from pathlib import Path
 from statistics import median
 
 import gymnasium as gym
+import numpy as np
 
-from speed.released import before_and_now, now
-from speed.timing import ID, LINEAR, Row, episodes, peak_megabytes, race, solving
+from speed.timing import (
+    ID,
+    LINEAR,
+    Row,
+    episodes,
+    megabytes_in,
+    peak_megabytes,
+    python,
+    race,
+    solving,
+)
 from speed.unbounded import solve_unbounded
 from tree_defense_gym import Optimum, Scenario, Schedule, solve_offline
 
@@ -68,28 +79,19 @@ def optimum(path: Path | None = None) -> Iterator[Row]:
 def long_logs() -> Iterator[Row]:
     """The default budget on long schedules. A million fit in the longest horizon at rate 1."""
     for rate, size in ((0.5, 400_000), (1, 1_000_000)):
-        short = now("solve", rate=rate, releases=100_000)
-        old, long = before_and_now("solve", rate=rate, releases=size)
-        yield (
-            f"optimum of {size:,} releases at rate {rate}",
-            f"{_width(long)} in {long['seconds']:.1f} s; released: {_width(old)}",
-            "exact",
-            long["width"] == 0,
-        )
+        short, long = (_solved_apart(rate, releases) for releases in (100_000, size))
         time_factor, memory_factor = (long[key] / short[key] for key in ("seconds", "megabytes"))
         yield (
-            "the same, against 100,000",
-            f"{time_factor:.1f}× the time, {memory_factor:.1f}× the memory",
-            f"about {size // 100_000}×",
-            max(time_factor, memory_factor) <= LINEAR * size / 100_000,
+            f"optimum of {size:,} releases at rate {rate}, against 100,000",
+            f"{time_factor:.1f}× the time, {memory_factor:.1f}× the memory "
+            f"({'a bracket' if long['width'] else 'exact'} in {long['seconds']:.1f} s)",
+            f"exact, about {size // 100_000}×",
+            not long["width"] and max(time_factor, memory_factor) <= LINEAR * size / 100_000,
         )
-    (old_short, short), (old, long) = (
-        before_and_now("solve", rate=3, releases=size) for size in (50_000, 150_000)
-    )
+    short, long = (_solved_apart(3, releases) for releases in (50_000, 150_000))
     yield (
         "bracket's width per release at rate 3, on 50,000 and 150,000 releases",
-        f"{short['width']:.3f} and {long['width']:.3f}; "
-        f"released: {old_short['width']:.3f} and {old['width']:.3f}",
+        f"{short['width']:.3f} and {long['width']:.3f}",
         "no wider, to a tenth",
         long["width"] <= 1.1 * short["width"],
     )
@@ -140,5 +142,25 @@ def _timed(scenario: Scenario, schedule: Schedule) -> tuple[float, Optimum]:
     return time.process_time() - start, best
 
 
-def _width(solved: dict[str, float]) -> str:
-    return f"a bracket {solved['width']:.3f} wide per release" if solved["width"] else "exact"
+def solve_log(rate: float, releases: int) -> None:
+    """Print the time, the memory and the bracket's width per release of one optimum."""
+    scenario, rng = Scenario(), np.random.default_rng(0)
+    times, leaves = rng.uniform(0, releases / rate, releases), rng.integers(8, size=releases)
+    schedule = Schedule(zip(times.tolist(), leaves.tolist(), strict=True))
+    solve_offline(scenario, Schedule([(0, 0)]))
+    Path("/proc/self/clear_refs").write_text("5")  # Linux then measures the peak afresh
+    before = _own_peak_megabytes()
+    seconds, best = _timed(scenario, schedule)
+    memory, width = _own_peak_megabytes() - before, (best.upper_bound - best.captured) / releases
+    print(json.dumps({"seconds": seconds, "megabytes": memory, "width": width}))
+
+
+def _solved_apart(rate: float, releases: int) -> dict[str, float]:
+    """In a fresh process, which has no freed memory to reuse."""
+    printed = python(f"from speed.solver import solve_log; solve_log({rate}, {releases})")
+    figures: dict[str, float] = json.loads(printed)
+    return figures
+
+
+def _own_peak_megabytes() -> float:
+    return megabytes_in(Path("/proc/self/status").read_text())

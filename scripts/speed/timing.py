@@ -93,5 +93,9 @@ def python(code: str) -> str:
 
 def peak_megabytes(code: str) -> float:
     """The peak resident memory of a fresh interpreter that runs code (Linux)."""
-    status = python(f"{_IMPORTS}{code}\nprint(open('/proc/self/status').read())")
+    return megabytes_in(python(f"{_IMPORTS}{code}\nprint(open('/proc/self/status').read())"))
+
+
+def megabytes_in(status: str) -> float:
+    """The peak resident memory that a process's status file reports."""
     return int(status.split("VmHWM:")[1].split()[0]) / 1024

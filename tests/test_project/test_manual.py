@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import tomllib
 
 import pytest
 import typer.main
@@ -56,3 +57,8 @@ def anchors(page):
 def test_the_api_reference_is_current():
     written = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert written == reference(), "run: python scripts/manual api"
+
+
+def test_the_citation_has_the_packages_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert f"\nversion: {project['version']}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
