@@ -119,9 +119,8 @@ class TeamSizes:
             fewer = f"No team of fewer than {self.at_least} has a finite ratio"
             lines = [f"{fewer}; {self.enough} are enough."]
         if self.at_least < self.enough:
-            lines.append("For the sizes between, neither a proof nor an attack is known.")
-            if self.at_least + 1 == self.enough:
-                lines[-1] = f"For {self.at_least}, neither a proof nor an attack is known."
+            between = " to ".join(map(str, sorted({self.at_least, self.enough - 1})))
+            lines.append(f"For {between}, no ratio is proven, and none is ruled out.")
         if self.enough > MAX_DEFENDERS:
             lines.append(f"Teams of over {MAX_DEFENDERS} cannot be played or certified.")
         if (size := self.least_for_ratio) is not None:
@@ -146,7 +145,8 @@ class TeamSizes:
         terms = {
             "proven ratio": "on no schedule does the optimum capture more than this many times "
             "what guard, or any shielded policy, captures from these starts. ∞: no deterministic "
-            "team of this size that decides at this dt has a finite ratio."
+            "team of this size that decides at this dt has a finite ratio. none: no proof "
+            "was found."
         }
         if count := len(self._drawn):
             settings = self.to_dict()["arrivals"]

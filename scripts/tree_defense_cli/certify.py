@@ -64,10 +64,7 @@ def certify(
             if given(ratio=ratio, seconds=seconds):
                 raise refuse("--check does not search; leave out --ratio and --seconds")
             patrol = baselines.Patrol.load(check)
-            if (
-                given(**vars(scenario_flags))
-                and (named := scenario_flags.scenario()) != patrol.scenario
-            ):
+            if (named := scenario_flags.scenario(patrol.scenario)) != patrol.scenario:
                 raise refuse(f"{check} is a certificate for {patrol.scenario}, not for {named}")
         if out is not None:
             patrol.save(out, overwrite=overwrite)

@@ -86,5 +86,5 @@ def _print(sizes: "TeamSizes", as_json: bool) -> None:
         return
     say(f"{sizes.site}\n\n{' '.join(sizes.answer())}\n")
     if sizes.rows:
-        print_table(sizes.headings, sizes.table())
+        print_table(sizes.headings, sizes.table(), align="left")
         say("\n" + "\n".join(f"{term}: {meaning}" for term, meaning in sizes.legend().items()))

@@ -10,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tree_defense_baselines import Patrol, attack, best_limit, certify
+from tree_defense_baselines.guarantees.gates import gates_of
 from tree_defense_baselines.guarantees.team_patrols import ZoneProofs
+from tree_defense_baselines.guarantees.zone_search import best_zones
 from tree_defense_baselines.toolkit import defenders_needed, patrols_by_size
 from tree_defense_gym import Scenario, rollout, solve_offline
 
@@ -107,6 +109,23 @@ def test_one_more_defender_never_proves_less_even_if_its_search_does_worse(monke
     assert [patrol.scenario.defenders for patrol in patrols] == [1, 2, 3, 4]
     assert all(smaller.share <= larger.share for smaller, larger in pairwise(patrols))
     assert (patrols[0].ratio, patrols[-1].ratio) == (math.inf, 1)
+
+
+def test_a_zone_that_is_not_the_worst_is_merged_to_relieve_one_that_is():
+    # The gates a and b prove a ratio of 4 together, and any other pair only 6.
+    graph = nx.Graph([("fork", end, {"length": 1}) for end in ("hall", "a", "b")])
+    graph.add_weighted_edges_from([("hall", gate, 2) for gate in "cde"], "length")
+    graph.add_weighted_edges_from([(g, f"{g} door", 1 + (g > "b")) for g in "abcde"], "length")
+    gates = gates_of(Scenario.from_graph(graph, root="hall", perimeter_depth=2))
+    ratios = {1: 1.0, 2: 6.0, 3: 9.0, 4: 12.0, 5: 15.0}
+    close = {i for i, v in enumerate(gates.vertices) if gates.tree.labels[v] in "ab"}
+    far = sorted(set(range(5)) - close)
+
+    def weigh(job, expected):
+        return 4.0 if job[0] == close else ratios.get(len(job[0]), 1.0)
+
+    given = [*([gate] for gate in close), far[:1], far[1:]]
+    assert close in best_zones(gates, [None] * 4, given, {}, weigh, lambda: True, 0)
 
 
 def test_a_team_proves_no_less_than_the_shipped_patrol_of_one():

@@ -221,8 +221,9 @@ class Shield(KeepsBalance):
 
     @property
     def plays_compiled(self) -> bool:
-        """Whether the policy behind the shield does. One shield inside another does not."""
-        nested = any(isinstance(layer, Shield) for layer in nested_policies(self.policy))
+        """Whether the policy behind the shield does. A shield or a wrapped `guard` does not."""
+        outer, *wrapped = nested_policies(self.policy)
+        nested = isinstance(outer, Shield) or any(isinstance(p, KeepsBalance) for p in wrapped)
         inner = plays_compiled(self._in_zones() or self.policy) and not nested
         return inner and super().plays_compiled
 

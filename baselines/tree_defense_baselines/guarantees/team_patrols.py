@@ -11,7 +11,7 @@ from tree_defense_baselines.guarantees.gates import gates_of
 from tree_defense_baselines.guarantees.patrol import Patrol, of_zones
 from tree_defense_baselines.guarantees.simple_patrols import roaming, sentry
 from tree_defense_baselines.guarantees.zone_patrols import cut_out, opened
-from tree_defense_baselines.guarantees.zone_search import Job, Members, best_zones
+from tree_defense_baselines.guarantees.zone_search import Job, best_zones
 from tree_defense_baselines.zoning import split_gates
 from tree_defense_gym import Scenario
 
@@ -21,6 +21,7 @@ Prover = Callable[[Scenario, float], Patrol]
 GLANCE = 0.25
 """The seconds in which a zone is weighed."""
 
+_FAR_OFF = 1.5
 _ROUND = 0.05  # the seconds that it takes to propose zones
 _MOST_OPENED = 2_000
 _OPENED_TABLE = 2**24
@@ -32,7 +33,8 @@ class ZoneProofs:
     def __init__(self, site: Scenario, prove: Prover, seed: int) -> None:
         self._site, self._prove, self._seed = site.with_team(), prove, seed
         self._gates = gates_of(site)
-        self._found: dict[tuple[Scenario, float], Patrol | None] = {}
+        self._found: dict[Scenario, Patrol] = {}
+        self._searched: dict[Scenario, float] = {}
         self._weighed: dict[Job, float] = {}
         self._spent = 0.0
 
@@ -50,71 +52,66 @@ class ZoneProofs:
         """
         zones, brief = zones or self._gates.split(starts), min(GLANCE, seconds / 8)
         assert zones is not None, "the caller has asked why_no_share"
-        chosen = self._choose(starts, zones, brief, seconds / 4)
-        if len(set(starts)) == 1:
-            chosen.sort(key=lambda members: min(members, default=math.inf))
-        jobs = [self._on_site(job) for job in zip(chosen, starts, strict=True)]
-        long = max(seconds / min(2 * len(jobs) - 1, 5), brief)
-        shares, given = [self._share(*job, brief) for job in jobs], [brief] * len(jobs)
-        searched: set[int] = set()
-        while (worst := shares.index(min(shares))) not in searched and shares[worst] < (goal or 1):
-            searched.add(worst)
-            if (share := self._share(*jobs[worst], long)) >= shares[worst]:
-                given[worst], shares[worst] = long, share
-        team = self._site.with_team(starts=[start for _, start in jobs])
-        patrols = [self._zone(*job, time) for job, time in zip(jobs, given, strict=True)]
-        return _widest(of_zones(team, patrols, min(shares)), goal)
+        long, until = max(seconds / min(2 * len(starts) - 1, 5), brief), self._spent + seconds / 4
 
-    def _choose(
-        self,
-        starts: Sequence[int | None],
-        zones: Sequence[Sequence[int]],
-        brief: float,
-        seconds: float,
-    ) -> list[Members]:
-        until = self._spent + seconds
-
-        def weigh(job: Job) -> float:
-            return 1 / max(float(self._share(*self._on_site(job), brief)), 1e-9)
+        def weigh(job: Job, expected: float) -> float:
+            # In a large zone a glance fits only patrols with no memory, which are far off.
+            time = brief
+            while self._ratio(job, time) > _FAR_OFF * expected and 8 * time <= long:
+                time *= 4
+            return self._ratio(job, time)
 
         def has_time() -> bool:
             self._spent += _ROUND
             return self._spent < until
 
-        return best_zones(self._gates, starts, zones, self._weighed, weigh, has_time, self._seed)
+        chosen = best_zones(self._gates, starts, zones, self._weighed, weigh, has_time, self._seed)
+        if len(set(starts)) == 1:
+            chosen.sort(key=lambda members: min(members, default=math.inf))
+        jobs, searched = [*zip(chosen, starts, strict=True)], set[Job]()
+        while (worst := max(jobs, key=self._weighed.__getitem__)) not in searched:
+            if self._share(worst, 0) >= (goal or 1):
+                break
+            searched.add(worst)
+            self._weighed[worst] = self._ratio(worst, long)
+        team = self._site.with_team(starts=[self._on_site(job)[1] for job in jobs])
+        share = min(self._share(job, 0) for job in jobs)
+        return _widest(of_zones(team, [*map(self._zone, jobs)], share), goal)
 
-    def _on_site(self, job: Job) -> tuple[list[int], int]:
+    def _on_site(self, job: Job) -> tuple[tuple[int, ...], int]:
         """A zone's gates and its start, as vertices. A spare defender starts at the root."""
         members, start = job
         if start is None:
             start = self._gates.hub(members) if members else 0
-        return [self._gates.vertices[gate] for gate in sorted(members)], start
+        return tuple(self._gates.vertices[gate] for gate in sorted(members)), start
 
-    def _share(self, gates: Sequence[int], start: int, seconds: float) -> Fraction:
-        if len(gates) < 2:
+    def _ratio(self, job: Job, seconds: float) -> float:
+        return 1 / max(float(self._share(job, seconds)), 1e-9)
+
+    def _share(self, job: Job, seconds: float) -> Fraction:
+        """The best share so far, after a search of at least so many seconds."""
+        if len(job[0]) < 2:
             return Fraction(1)
-        patrol = self._search(cut_out(self._site, tuple(gates), start).scenario, seconds)
-        return patrol.share if patrol else Fraction(0)
+        zone = cut_out(self._site, *self._on_site(job)).scenario
+        if seconds > self._searched.get(zone, 0):
+            self._searched[zone], self._spent = seconds, self._spent + seconds
+            with suppress(TooLargeError):
+                found = self._prove(zone, seconds)
+                if found.share >= self._found.get(zone, found).share:
+                    self._found[zone] = found
+        return self._found[zone].share if zone in self._found else Fraction(0)
 
-    def _zone(self, gates: Sequence[int], start: int, seconds: float) -> Zone:
-        site, leaves = self._site, leaves_of(self._site, gates)
+    def _zone(self, job: Job) -> Zone:
+        site, (gates, start) = self._site, self._on_site(job)
+        leaves = leaves_of(site, gates)
         if len(gates) < 2:
             return Zone(leaves, sentry(site.with_team(starts=[start]), gates[0]) if gates else [])
-        cut = cut_out(site, tuple(gates), start)
-        if (patrol := self._search(cut.scenario, seconds)) is None:
+        if (cut := cut_out(site, gates, start)).scenario not in self._found:
             raise TooLargeError(
                 f"every patrol for a zone of {site} is too large to check; "
                 "use a coarser dt, a longer unit, a smaller tree or more defenders"
             )
-        return Zone(leaves, cut.put_back(patrol.states))
-
-    def _search(self, zone: Scenario, seconds: float) -> Patrol | None:
-        if (zone, seconds) not in self._found:
-            self._found[zone, seconds] = None
-            with suppress(TooLargeError):
-                self._found[zone, seconds] = self._prove(zone, seconds)
-            self._spent += seconds
-        return self._found[zone, seconds]
+        return Zone(leaves, cut.put_back(self._found[cut.scenario].states))
 
 
 def _widest(patrol: Patrol, goal: Fraction | None) -> Patrol:

@@ -21,7 +21,7 @@ class CutOut(NamedTuple):
     """The branches that join a start to some gates and their entrances. Like ones are equal."""
 
     scenario: Scenario
-    vertices: list[int]
+    vertices: Sequence[int]
     """The site's number for each of its vertices."""
 
     def put_back(self, states: Sequence[State]) -> list[State]:
@@ -34,6 +34,8 @@ def cut_out(site: Scenario, gates: tuple[int, ...], start: int) -> CutOut:
     """The zone of two or more gates, for a defender that starts at `start`."""
     tree = site.tree
     top = hub_of(tree, (start, *gates))
+    if not top and len(gates) == len(tree.gates):
+        return CutOut(site.with_team(starts=[start]), range(len(tree.vertices)))
     kept = {top}
     for vertex in (start, *(tree.leaf_vertex(leaf) for g in gates for leaf in tree.leaves(g))):
         while vertex not in kept:

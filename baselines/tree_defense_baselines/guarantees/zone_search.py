@@ -15,6 +15,7 @@ Members = frozenset[int]
 Job = tuple[Members, int | None]
 """A zone and its defender's start; None for its hub."""
 
+_HOPES = (1.0, 0.8, 0.6, 0.4)  # ever bolder guesses, once the sober ones are used up
 _POWER = 8  # of the zones' ratios, in a sum that the worst dominates
 _MOVES_PER_GATE = 150
 _MOST_MOVES = 6_000
@@ -25,14 +26,14 @@ def best_zones(
     starts: Sequence[int | None],
     zones: Sequence[Sequence[int]],
     weighed: dict[Job, float],
-    weigh: Callable[[Job], float],
+    weigh: Callable[[Job, float], float],
     has_time: Callable[[], bool],
     seed: int,
 ) -> list[Members]:
     """Improve on `zones`, each of which has a patrol.
 
-    To `weigh` a zone is to prove a ratio for it, which is slow. So a hopeful guess stands in for it
-    until the zone is among those that look best. `weighed` keeps the ratios so far.
+    To `weigh` a zone, given the ratio to expect, is to prove one for it. That is slow, so a hopeful
+    guess stands in until the zone is among those that look best. `weighed` keeps the ratios.
     """
     rng = random.Random(seed)
     size = cache(lambda job: _size(gates, job))
@@ -48,7 +49,7 @@ def best_zones(
         """Whether none is above the bar. The likeliest to be so is weighed first."""
         for job in sorted(jobs, key=guess, reverse=True):
             if job not in weighed:
-                weighed[job] = weigh(job)
+                weighed[job] = weigh(job, 1 + size(job))
             if weighed[job] > bar:
                 return False
         return True
@@ -56,9 +57,8 @@ def best_zones(
     given: list[Job] = [*zip(map(frozenset, zones), starts, strict=True)]
     best = _annealed(given, guess, size, rng)
     weigh_all(best, math.inf)
-    for boldness in (1.0, 0.85, 0.7, 0.55):
-        while has_time() and (seen := [(r - 1) / size(j) for j, r in weighed.items() if size(j)]):
-            hope = boldness * float(np.median(seen))
+    for hope in _HOPES:  # noqa: B007 (`guess` reads it)
+        while has_time():
             rival = _annealed(best, guess, size, rng)
             if cost(rival) >= cost(best):
                 break
@@ -102,16 +102,15 @@ def _annealed(
         pair = [(jobs[m][0] ^ moved, jobs[m][1]) for m in (giver, taker)]
         if giver == taker or size(pair[1]) + size(pair[0]) == math.inf:
             continue
-        new = [*map(guess, pair)]
-        before = _soft_maximum(costs[giver], costs[taker])
-        if _soft_maximum(*new) <= before * (1 + heat * rng.expovariate(1)):
-            (jobs[giver], jobs[taker]), (costs[giver], costs[taker]) = pair, new
+        new = [*costs]
+        new[giver], new[taker] = map(guess, pair)
+        if _soft_maximum(new) <= _soft_maximum(costs) * (1 + heat * rng.expovariate(1)):
+            (jobs[giver], jobs[taker]), costs = pair, new
             owners |= {each: giver + taker - owners[each] for each in moved}
             if (ranked := sorted(costs, reverse=True)) < best[0]:
                 best = ranked, [*jobs]
     return best[1]
 
 
-def _soft_maximum(one: float, other: float) -> float:
-    high, low = max(one, other), min(one, other)
-    return float(high * (1 + (low / high) ** _POWER) ** (1 / _POWER))
+def _soft_maximum(ratios: list[float]) -> float:
+    return float(sum(ratio**_POWER for ratio in ratios) ** (1 / _POWER))
