@@ -27,8 +27,9 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     exec(compile(code, str(page), "exec"), {"__name__": "manual"})
     printed = capsys.readouterr().out.splitlines()
     assert printed
+    remaining = iter(printed)  # so that each promise is kept by a line of its own, in order
     for promised in re.findall(r"# prints (.*)", code):
-        assert promised in printed
+        assert promised in remaining, printed
 
 
 def test_the_example_config_trains(cli, tmp_path):
