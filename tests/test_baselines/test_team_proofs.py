@@ -122,7 +122,7 @@ def test_a_teammates_capture_at_the_last_moment_counts_for_the_zone():
 
 
 def test_a_loss_in_one_zone_is_not_charged_to_another():
-    # The right zone earns enough to let 500 go. The left may lose its last one only if that is so.
+    # The right zone earns enough to let 500 go. The left may lose its last one, unless charged too.
     releases = [(0.5, 7, 10_000), (0.5, 0, 100), (10.5, 4, 500), (20.5, 2, 1)]
     posts = Team(lambda defender, view: view.toward((3, 6)[defender]))
     played = rollout(TEAM, shield(posts), Schedule(releases))
@@ -151,7 +151,7 @@ class Idlers(CompiledTeamPolicy):
 
 
 def test_a_shielded_team_that_does_nothing_is_driven_to_its_bound():
-    found = attack(TEAM, shield(Idlers), evaluations=5_000)
+    found = attack(TEAM, shield(Idlers))
     assert found.proven == 6.75
     assert 0.99 * 6.75 <= found.ratio <= 6.75
 

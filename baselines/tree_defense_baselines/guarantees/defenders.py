@@ -278,7 +278,7 @@ class Shield(KeepsBalance):
 
     def _in_zones(self) -> Zones | None:
         """`zones` of the policy, unless that plays a team itself, or in zones of its own choice."""
-        policy = self.policy
+        policy: Any = self.policy
         by_default = type(policy) is Zones and policy.zones is None and policy.split is None
         if plays_team(policy) and not by_default:
             return None

@@ -46,7 +46,7 @@ class Gates:
     def away(self, vertices: Sequence[int]) -> Array:
         """The distance from each of some vertices to each gate."""
         lengths = distances(self.tree, vertices, self.vertices) * self.scenario.steps_per_unit
-        return np.rint(lengths).astype(np.int64)
+        return np.array(np.rint(lengths), np.int64)
 
     def away_from(self, vertex: int) -> Array:
         """`away` for one vertex, remembered."""
@@ -70,7 +70,7 @@ class Gates:
         for gate in deepest_first:  # on a tree, this greedy cover is the smallest
             needs += left[:, gate]
             left &= ~np.outer(left[:, gate], covered[gate])
-        return needs.tolist()  # type: ignore[no-any-return]
+        return needs.tolist()
 
     @property
     def at_least(self) -> int:

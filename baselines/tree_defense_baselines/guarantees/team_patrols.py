@@ -116,7 +116,7 @@ class ZoneProofs:
 
 def _widest(patrol: Patrol, goal: Fraction | None) -> Patrol:
     """With each zone opened as far as `goal` allows, or else as far as costs nothing."""
-    scenario, share = patrol.scenario, min(patrol.share, goal or 1)
+    scenario, share = patrol.scenario, min(patrol.share, goal or patrol.share)
     most = _MOST_OPENED
     while share and most > 1:
         zones = [

@@ -49,10 +49,10 @@ def cut_out(site: Scenario, gates: tuple[int, ...], start: int) -> CutOut:
         "gates": [number[gate] for gate in gates],
         "labels": [*map(str, number.values())],
     }
-    pace = {"speed": site.speed, "dt": Fraction(1, site.steps_per_unit)}
-    zone = Scenario.from_dict({"map": listing, **pace})
+    speed, dt = site.speed, Fraction(1, site.steps_per_unit)
+    zone = Scenario.from_dict({"map": listing, "speed": speed, "dt": dt})
     if zone.is_full:  # for which a patrol may be shipped
-        zone = Scenario(int(zone.depth), zone.branching, int(zone.perimeter_depth), **pace)
+        zone = Scenario(int(zone.depth), zone.branching, int(zone.perimeter_depth), speed, dt)
     return CutOut(zone.with_team(starts=[number[start]]), [*number])
 
 
