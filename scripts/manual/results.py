@@ -38,16 +38,8 @@ _SEARCHES = {
 _HEADLINE = ("sap", "replan", "ppo", "general", f"{_SHIELD}general")
 _PLAYS = 10_000  # of each attack on the other scenarios
 
-_TEAMS = (
-    "guard",
-    "zones:policy=replan",
-    "zones:policy=general",
-    "replan",
-    f"{_SHIELD}replan",
-    f"{_SHIELD}general",
-    "team",
-    f"{_SHIELD}team",
-)
+_TEAMS = ("zones:policy=replan", "zones:policy=general", "replan", "team")
+_SHIELDED_TEAMS = tuple(_SHIELD + name for name in _TEAMS)
 
 
 def default() -> None:
@@ -92,17 +84,17 @@ def scenarios(data: Path) -> None:
 def teams(data: Path) -> None:
     """A column for each team's scenario."""
     columns = cases.teams(data)
-    places, rows = [case.name for case in columns], [case.averages(_TEAMS) for case in columns]
-    lines = [[_label(p), _steps(p), *(_average(own[p]) for own in rows)] for p in _TEAMS]
+    places, names = [case.name for case in columns], ["guard", *_TEAMS, *_SHIELDED_TEAMS]
+    rows = [case.averages(names) for case in columns]
+    lines = [[_label(n), _steps(n), *(_average(own[n]) for own in rows)] for n in names]
     lines.append(["`team` − `replan`", "", *(_gap(case, "team") for case in columns)])
     fill(PAGE, "team averages", table(["average", "training steps", *places], lines))
 
     lines = [
         [_label(name), *(wording.number(case.worst(name, _PLAYS), 2) for case in columns)]
-        for name in _TEAMS
-        if name not in (f"{_SHIELD}replan", f"{_SHIELD}general")
+        for name in ("guard", *_TEAMS, f"{_SHIELD}team")
     ]
-    lines.append(["proven, for `guard` and any shield", *(_proven(c.bounds()[1]) for c in columns)])
+    lines.append(["**proven**", *(_proven(case.bounds()[1]) for case in columns)])
     fill(PAGE, "team worst", table(["worst found", *places], lines))
 
 
