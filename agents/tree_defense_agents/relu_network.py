@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tree_defense_gym import InputError
-from tree_defense_gym.compiled import Array, World, decides_for, inline, mark_legal, observe
+from tree_defense_gym.compiled import (
+    Array,
+    Record,
+    World,
+    decides_for,
+    inline,
+    mark_legal,
+    observe,
+    observe_defender,
+)
 
 Layers = list[tuple[Array, Array]]
 """Each layer's weight, of shape (outputs, inputs), and bias."""
@@ -22,6 +31,14 @@ class Network(NamedTuple):
     legal: Array
     mode: int
     masked: bool
+
+
+class SharedNetwork(NamedTuple):
+    """One network for all of a team. `own_size` is the length of one defender's observation."""
+
+    network: Network
+    own_size: int
+    actions: Array
 
 
 def checked_layers(layers: Any) -> Layers:
@@ -77,9 +94,24 @@ def with_fresh_scratch(network: Network) -> Network:
 
 @decides_for(Network)
 def _choose(world: World, states: Array, releases: Array, network: Network) -> int:
-    """The action that the network scores highest. Leaves the observation in `values[0]`."""
-    state = states[0]
-    observe(world, state, releases, network.mode, network.values[0, : network.sizes[0]])
+    """Leaves the observation in `values[0]`."""
+    observe(world, states[0], releases, network.mode, network.values[0, : network.sizes[0]])
+    return _best_action(world, states[0], network)
+
+
+@decides_for(SharedNetwork)
+def _choose_for_team(world: World, states: Array, rows: Array, team: SharedNetwork) -> int:
+    network = team.network
+    seen = network.values[0, : network.sizes[0]]
+    for m in range(len(states)):
+        observe_defender(world, states, rows, m, network.mode, team.own_size, seen)
+        team.actions[m] = _best_action(world, states[m], network)
+    return 0
+
+
+@inline
+def _best_action(world: World, state: Record, network: Network) -> int:
+    """The action that the network scores highest on the observation in `values[0]`."""
     at = 0
     for layer in range(1, len(network.sizes)):
         inputs, width = network.sizes[layer - 1], network.sizes[layer]

@@ -22,8 +22,9 @@ from tree_defense_gym.toolkit import (
     write_document,
 )
 
-AGENT_VERSION = 2
-"""Version 2 added `architecture` and `rows`. An agent without them is still written as 1."""
+AGENT_VERSION = 3
+_ADDED_IN = {"architecture": 2, "team": 3, "shielded": 3}
+"""An agent is written in the earliest version that has all its keys."""
 
 
 class DamagedError(InputError):
@@ -64,7 +65,7 @@ def write_network(
     for i, (weight, bias) in enumerate(layers):
         arrays[f"layers.{i}.weight"], arrays[f"layers.{i}.bias"] = weight, bias
     write_arrays(weights, arrays)
-    version = AGENT_VERSION if "architecture" in description else 1
+    version = max(_ADDED_IN.get(key, 1) for key in description)
     write_document(document, "agent", version, description, overwrite=True)
 
 

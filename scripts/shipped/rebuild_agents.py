@@ -1,13 +1,13 @@
 """Train the shipped agents again, and put them into the package.
 
-python scripts/shipped/rebuild_agents.py ppo robust general
+python scripts/shipped/rebuild_agents.py ppo robust general team
 """
 
 import subprocess
 import sys
 from pathlib import Path
 
-from tree_defense_agents.agent import load_agent
+from tree_defense_agents.agent import Agent, load_agent
 from tree_defense_agents.training.run import has_begun
 
 SHIPPED = Path("agents/tree_defense_agents/shipped")
@@ -35,6 +35,7 @@ def rebuild(name: str) -> None:
 def install(name: str, run: Path) -> None:
     """Put a run's agent into the package."""
     agent = load_agent(run)
+    assert isinstance(agent, Agent)
     agent.rows = ROWS.get(name, agent.rows)
     agent.training["command"] = f"python scripts/shipped/rebuild_agents.py {name}"
     agent.save(SHIPPED / name, overwrite=True)
@@ -43,6 +44,6 @@ def install(name: str, run: Path) -> None:
 if __name__ == "__main__":
     names = sys.argv[1:]
     if not names or not all((SHIPPED / name / "config.toml").exists() for name in names):
-        sys.exit(f"from the top of a clone: python {sys.argv[0]} [ppo] [robust] [general]")
+        sys.exit(f"from the top of a clone: python {sys.argv[0]} [ppo] [robust] [general] [team]")
     for each in names:
         rebuild(each)

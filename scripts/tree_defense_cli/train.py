@@ -34,7 +34,7 @@ def train(
     algorithm: Annotated[
         str | None,
         option(
-            "ppo (default), maskable-ppo, dqn or rollouts.",
+            "ppo (default), maskable-ppo, dqn or rollouts (default for a team).",
             "--algorithm",
             "--algo",
         ),
@@ -46,6 +46,10 @@ def train(
     defender: Annotated[
         str | None, option("The policy that --adversary faces. Default sap.")
     ] = None,
+    shield: Annotated[
+        bool | None, option("Train behind the shield; the agent then plays behind it.", "--shield")
+    ] = None,
+    name: Annotated[str | None, option("What tables call the agent.")] = None,
     observation: Annotated[
         str | None,
         option("local (default), wide (default with --robust), tree or intruders."),
@@ -67,7 +71,7 @@ def train(
     resume: Annotated[bool, option("Go on with the run in --out.", "--resume")] = False,
     as_json: Json = False,
 ) -> None:
-    """Train a defender, or an adversary, into a run folder."""
+    """Train a defender, a team or an adversary into a run folder."""
     from tree_defense_agents.toolkit import has_begun, read_config, train_seeds
     from tree_defense_gym.toolkit import contents
 
@@ -82,7 +86,7 @@ def train(
         base = (stored or read_config(folder)).to_dict()
     chosen = given(algorithm=algorithm, robust=robust, adversary=adversary, defender=defender)
     chosen |= given(observation=observation, steps=steps, envs=envs, interval=interval, seed=seed)
-    chosen |= given(rows=rows, start=start)
+    chosen |= given(rows=rows, start=start, shield=shield, name=name)
     settings = _settings(base, config, scenario_flags, arrival_flags, chosen)
     if defender is not None and not settings.adversary:
         raise refuse("--defender is the opponent of --adversary; add that, or leave it out")
@@ -177,7 +181,8 @@ def _settings(
     from tree_defense_gym.toolkit import read_config_file, unknown
 
     stored = base.pop("scenario", {})
-    place = {} if "map" in stored else stored
+    site = Scenario.from_dict(stored) if "map" in stored else None
+    place = {} if site else stored
     if config is not None:
         written, names = (
             read_config_file(config, scenario_flags.encoding),
@@ -200,11 +205,7 @@ def _settings(
     if base.get("mixture") and (place not in ({}, stored) or scenario_flags != ScenarioFlags()):
         raise refuse("a mixture states its own scenarios; add this one to it as a [[mixture]] part")
     scenario_flags = scenario_flags.over(place)
-    scenario = (
-        Scenario.from_dict(stored)
-        if "map" in stored and scenario_flags == ScenarioFlags()
-        else scenario_flags.scenario()
-    )
+    scenario = scenario_flags.scenario(site)
     arrivals = arrival_flags.settings(scenario, scenario_flags, base.get("arrivals"))
     return TrainConfig.from_dict(base | arrivals | chosen | {"scenario": scenario})
 
@@ -216,7 +217,8 @@ def _locate(written: dict[str, Any], folder: Path, names: list[str]) -> None:
     parts = written.get("mixture")
     for part in parts if isinstance(parts, list) else []:
         if isinstance(part, dict) and part.keys() & {"map", "preset"}:
-            place = {name: part.pop(name) for name in names if name in part}
+            own = set(names) - {"defenders"} if "starts" not in part else names  # may be a list
+            place = {name: part.pop(name) for name in own if name in part}
             if "map" in place:
                 place["map"] = folder / str(place["map"])
             part["scenario"] = ScenarioFlags(**place).scenario()

@@ -226,7 +226,7 @@ def test_bad_settings_leave_no_folder(settings, message, tmp_path):
         ("agent.safetensors", lambda data: data[:-4] + np.float32("nan").tobytes(), "not finite"),
         (
             "agent.json",
-            lambda data: data.replace(b'"version": 1', b'"version": 3'),
+            lambda data: data.replace(b'"version": 1', b'"version": 4'),
             "newer version",
         ),
         ("agent.json", lambda data: data.replace(b'"masked"', b'"x"'), "damaged"),

@@ -10,10 +10,11 @@ from tree_defense_agents.any_tree_network import dense
 from tree_defense_agents.any_tree_network.features import (
     PAIR,
     PLACE,
-    TARGET,
     Features,
     describe,
+    input_sizes,
     new_features,
+    seen_size,
 )
 from tree_defense_agents.relu_network import Layers
 from tree_defense_gym import UP, WAIT, InputError
@@ -30,11 +31,12 @@ NEVER = -1e4
 _MODE = MODES["intruders"]
 
 
-def layer_shapes(width: int, rounds: int) -> list[tuple[int, int]]:
+def layer_shapes(width: int, rounds: int, team: bool) -> list[tuple[int, int]]:
     """The (outputs, inputs) of each layer: the defender's own three, then the targets'."""
-    own = [(width, PLACE), (width, width), (VOTES, width)]
+    place, target = input_sizes(team)
+    own = [(width, place), (width, width), (VOTES, width)]
     talk = [(MESSAGE, PAIR), (2 * MESSAGE, width), (width, width + 2 * MESSAGE), (width, width)]
-    return [*own, (width, TARGET), *talk * rounds, (VOTES, width)]
+    return [*own, (width, target), *talk * rounds, (VOTES, width)]
 
 
 def width_and_rounds(hidden: Sequence[int]) -> tuple[int, int]:
@@ -76,16 +78,25 @@ class MessageNetwork(NamedTuple):
     shares: Array
 
 
-def pack(layers: Layers) -> Weights:
+def pack(layers: Layers, team: bool) -> Weights:
     """Lay out checked layers, which must have the shapes that `layer_shapes` gives."""
     width, rounds = len(layers[0][1]), max((len(layers) - 5) // 4, 1)
-    if width % dense.LANES or [w.shape for w, _ in layers] != layer_shapes(width, rounds):
+    if width % dense.LANES or [w.shape for w, _ in layers] != layer_shapes(width, rounds, team):
         raise InputError(
             "these are not the layers of a 'messages' network; IntruderPolicy.agent() makes one"
         )
     lines = [dense.lay_out(weight, bias) for weight, bias in layers]
     stacked = (np.stack(lines[first:-1:4]) for first in range(4, 8))
     return Weights(*map(_aligned, (*lines[:4], *stacked, lines[-1])))
+
+
+def with_team_inputs(layers: Layers) -> Layers:
+    """The layers with weights of 0 for a team's numbers, if they have none for them."""
+    widened = list(layers)
+    for i, inputs in zip((0, 3), input_sizes(True), strict=True):
+        weight, bias = layers[i]
+        widened[i] = np.pad(weight, ((0, 0), (0, inputs - weight.shape[1]))), bias
+    return widened
 
 
 def _aligned(array: Array) -> Array:
@@ -98,11 +109,11 @@ def _aligned(array: Array) -> Array:
 
 def with_scratch(weights: Weights, rows: int, actions: int) -> MessageNetwork:
     """The network, ready for one thread to use on observations of that many rows."""
-    width = weights.first.shape[1]
+    width, team = weights.first.shape[1], len(weights.own_first) > 1 + PLACE
     return MessageNetwork(
         weights,
-        new_features(rows),
-        np.zeros(listed.size(rows), np.float32),
+        new_features(rows, team),
+        np.zeros(seen_size(rows, team), np.float32),
         np.zeros(actions),
         states=dense.room(rows, width + 2 * MESSAGE),
         hidden=dense.room(rows, width),
@@ -120,7 +131,15 @@ def _choose(world: World, states: Array, releases: Array, network: MessageNetwor
 
 @kernel  # so that it is compiled once, whether it plays alone, beside the planner or shielded
 def best_action(world: World, states: Array, releases: Array, network: MessageNetwork) -> int:
-    """The action with the highest score, which is the log-sum-exp of the votes for it."""
+    """The action of a defender that is alone."""
+    size = listed.HEADER + listed.COLUMNS * len(network.shares)
+    observe(world, states[0], releases, _MODE, network.seen[:size])
+    return score_actions(network)
+
+
+@kernel
+def score_actions(network: MessageNetwork) -> int:
+    """Score each action on `seen`, as the log-sum-exp of the votes for it; return the best."""
     seen, scores, weights, known = (
         network.seen,
         network.scores,
@@ -128,7 +147,6 @@ def best_action(world: World, states: Array, releases: Array, network: MessageNe
         network.features.known,
     )
     hidden, change, width = network.hidden, network.change, network.hidden.shape[1]
-    observe(world, states[0], releases, _MODE, seen)
     n = describe(seen, network.features)
     for action in range(len(scores)):
         scores[action] = NEVER

@@ -7,7 +7,8 @@ up to a quarter less than the planner.
 from typing import NamedTuple
 
 from tree_defense_agents.any_tree_network.compiled import MessageNetwork, best_action
-from tree_defense_baselines.toolkit import Planner
+from tree_defense_agents.any_tree_network.team import TeamNetwork
+from tree_defense_baselines.toolkit import Planner, TeamPlanner
 from tree_defense_gym.compiled import Array, World, decide, decides_for, is_reachable, kernel
 
 
@@ -34,3 +35,21 @@ def _choose(world: World, states: Array, releases: Array, both: WithPlanner) -> 
         return decide(world, states, releases, both.planner)
     both.planner.course[0].size = 0  # or a later episode could take up this route
     return best_action(world, states, releases, both.network)
+
+
+class TeamWithPlanner(NamedTuple):
+    """The same for a team. All three share one array of `actions`."""
+
+    team: TeamNetwork
+    rows: int
+    planner: TeamPlanner
+    actions: Array
+
+
+@decides_for(TeamWithPlanner)
+def _choose_for_team(world: World, states: Array, rows: Array, both: TeamWithPlanner) -> int:
+    for m in range(len(states)):
+        if is_crowded(world, states[m:], rows[m], both.rows):
+            return decide(world, states, rows, both.planner)
+    both.planner.team[0].steps = 0  # or a later episode could take up these routes
+    return decide(world, states, rows, both.team)

@@ -9,11 +9,11 @@ from torch import Tensor, nn
 from tree_defense_agents.any_tree_network.compiled import MESSAGE, NEVER, gather, layer_shapes
 from tree_defense_agents.any_tree_network.features import (
     PAIR,
-    PLACE,
-    TARGET,
     Features,
     describe,
+    input_sizes,
     new_features,
+    rows_of,
 )
 from tree_defense_gym import UP, WAIT, InputError
 from tree_defense_gym.compiled import Array, kernel, listed
@@ -38,9 +38,10 @@ class _Batch(NamedTuple):
 class MessageModule(nn.Module):
     """Scores the actions for a batch of `intruders` observations of any number of rows."""
 
-    def __init__(self, width: int, rounds: int) -> None:
+    def __init__(self, width: int, rounds: int, team: bool = False) -> None:
         super().__init__()
-        layers = [nn.Linear(inputs, outputs) for outputs, inputs in layer_shapes(width, rounds)]
+        self._team, shapes = team, layer_shapes(width, rounds, team)
+        layers = [nn.Linear(inputs, outputs) for outputs, inputs in shapes]
         for votes in (layers[2], layers[-1]):
             votes.weight.data *= 0.1
         self.layers = nn.ModuleList(layers)
@@ -54,7 +55,7 @@ class MessageModule(nn.Module):
     ) -> tuple[Tensor, Tensor]:
         """The scores, and 2 × width numbers about each observation for a critic to read."""
         seen = np.ascontiguousarray(observations.detach().cpu().numpy(), np.float32)
-        batch = _describe(seen)
+        batch = _describe(seen, self._team)
         places, targets, pairs, shares = (
             torch.from_numpy(array).to(observations.device) for array in batch[:4]
         )
@@ -88,14 +89,15 @@ def _count(votes: Tensor, seen: Array, owners: Array, batch: _Batch, actions: in
     return (top + sums.log()).view(len(seen), -1)[:, :actions]
 
 
-def _describe(seen: Array) -> _Batch:
-    reachable = seen[:, listed.HEADER + listed.REACHABLE :: listed.COLUMNS] > 0
+def _describe(seen: Array, team: bool = False) -> _Batch:
+    end, (place, target) = listed.size(rows_of(seen.shape[1], team)), input_sizes(team)
+    reachable = seen[:, listed.HEADER + listed.REACHABLE : end : listed.COLUMNS] > 0
     sizes = reachable.sum(axis=1, dtype=np.int64)
     targets, pairs = sizes.sum(), (sizes * (sizes - 1)).sum()
-    shapes = ((len(seen), PLACE), (targets, TARGET), (pairs, PAIR), (targets,))
+    shapes = ((len(seen), place), (targets, target), (pairs, PAIR), (targets,))
     places, rows, edges, shares = (np.empty(shape, np.float32) for shape in shapes)
     batch = _Batch(places, rows, edges, shares, np.empty(targets, np.int64), sizes)
-    _describe_all(seen, new_features(reachable.shape[1]), batch)
+    _describe_all(seen, new_features(reachable.shape[1], team), batch)
     return batch
 
 

@@ -10,6 +10,7 @@ from tree_defense_agents.agent import Agent
 from tree_defense_agents.any_tree_network.compiled import width_and_rounds
 from tree_defense_agents.training.defaults import DEFAULTS, defaults_for
 from tree_defense_agents.training.mixture import Mixture, Task, checked_parts, describe_part
+from tree_defense_baselines import Shield
 from tree_defense_gym import InputError, Scenario, make_policy
 from tree_defense_gym.arrivals import ArrivalsLike, describe_arrivals, make_arrivals
 from tree_defense_gym.toolkit import (
@@ -18,7 +19,6 @@ from tree_defense_gym.toolkit import (
     checked_rows,
     observation_size,
     real,
-    refuse_team,
     unknown,
     whole,
     without_numpy,
@@ -31,6 +31,8 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "observation": (str, "the name of a mode"),
     "robust": (bool, "a bool"),
     "adversary": (bool, "a bool"),
+    "shield": (bool, "a bool"),
+    "name": (str, "text"),
     "defender": (str, "a policy's name or folder"),
     "hidden": (list | tuple, "a list of layer widths"),
     "hyperparameters": (Mapping, "a table"),
@@ -51,7 +53,7 @@ class TrainConfig:
     observation: str = ""
     """The observation mode. `"intruders"` trains the network that fits any tree."""
     algorithm: str = ""
-    """`"ppo"`, `"maskable-ppo"`, `"dqn"`, or `"rollouts"`, the default on `"intruders"`."""
+    """`"ppo"`, `"maskable-ppo"`, `"dqn"`, or `"rollouts"`: the default for teams and any tree."""
     robust: bool = False
     """Train against adversaries, with a learner of its own."""
     adversary: bool = False
@@ -78,6 +80,10 @@ class TrainConfig:
     """A saved agent to start from: a name such as `"general"`, or a folder."""
     mixture: Sequence[Mapping[str, Any]] = ()
     """Scenarios to draw from, as docs/training.md describes."""
+    shield: bool = False
+    """Train behind the shield, by one of SB3's algorithms. The saved agent plays behind it too."""
+    name: str = ""
+    """What tables call the run's agent."""
 
     def __post_init__(self) -> None:
         settle = vars(self).update
@@ -85,6 +91,8 @@ class TrainConfig:
         for name, (kind, wanted) in _KINDS.items():
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+        if not self.name.isprintable():
+            raise InputError(f"name must be one line of printable text, not {self.name!r}")
         settle(start=os.fspath(self.start), mixture=checked_parts(self.mixture))
         if self.start and not (self.observation and self.hidden):
             agent = self.first_agent()
@@ -94,17 +102,17 @@ class TrainConfig:
                 settle(rows=self.rows or agent.rows)
             elif agent.masked and not self.robust:
                 settle(algorithm=self.algorithm or "maskable-ppo")
-        if self.mixture:
+        is_plain = not (self.robust or self.adversary or self.shield)
+        if self.mixture or (self.for_team and is_plain and not self.algorithm):
             settle(observation=self.observation or "intruders")
         if not self.algorithm:
-            for_any_tree = self.observation == "intruders" and not (self.robust or self.adversary)
-            settle(algorithm="rollouts" if for_any_tree else "ppo")
+            settle(algorithm="rollouts" if is_plain and self.observation == "intruders" else "ppo")
         if self.algorithm not in ALGORITHMS:
             raise unknown("algorithm", self.algorithm, ALGORITHMS)
         settle(observation=self.observation or DEFAULTS[self.way].observation)
         observation_size(self.scenario, self.observation, self.rows or None)
 
-        usual = defaults_for(self.way, self.observation, bool(self.start))
+        usual = defaults_for(self.way, self.observation, bool(self.start), self.for_team)
         widths = self.hidden or usual.hidden
         settle(
             arrivals=make_arrivals(self.arrivals),
@@ -126,12 +134,25 @@ class TrainConfig:
             width_and_rounds(self.hidden)
 
     def _check_choices_agree(self) -> None:
-        for scenario in (self.scenario, *(s for p in self.mixture for s in p.get("scenario", ()))):
-            refuse_team(scenario, f"training by {self.way}", "train one, and play it by zones")
         if self.robust + self.adversary + (self.algorithm != "ppo") > 1:
             raise InputError(
                 "choose one of --algorithm, --robust and --adversary: "
                 "robust and adversary training each have their own learner"
+            )
+        if self.shield and (self.mixture or self.way not in ("ppo", "maskable-ppo", "dqn")):
+            raise InputError(
+                f"--shield trains on one scenario by ppo, maskable-ppo or dqn, and not "
+                f"{'on a mixture' if self.mixture else f'by {self.way}'}; leave it out, and "
+                "shield the trained agent with --policy shield:policy=FOLDER"
+            )
+        if self.for_team and (self.robust or self.adversary):
+            raise InputError(
+                f"--{self.way} is for one defender, and this scenario has a team; leave it out"
+            )
+        if self.for_team and self.observation == "intruders" and self.way != "rollouts":
+            raise InputError(
+                "for a team, the network for any tree (--observation intruders, a mixture, or a "
+                "--start that has it) trains only by --algorithm rollouts, without --shield"
             )
         if self.adversary and self.start:
             raise InputError("an adversary cannot --start from a saved agent; leave that out")
@@ -147,8 +168,9 @@ class TrainConfig:
             )
 
     def first_agent(self) -> Agent:
-        """The agent that `start` names."""
+        """The agent that `start` names, without its shield if it has one."""
         agent = make_policy(self.start)
+        agent = agent.policy if isinstance(agent, Shield) else agent
         if not isinstance(agent, Agent):
             raise InputError(
                 f"--start needs a trained network, such as general or a run's folder, "
@@ -160,6 +182,11 @@ class TrainConfig:
         """What to train on: the mixture, or else the one scenario."""
         plain = Task(self.scenario, make_arrivals(self.arrivals), self.horizon)
         return Mixture(self.mixture, plain)
+
+    @property
+    def for_team(self) -> bool:
+        """Whether some scenario has a team, whose defenders then all share the one network."""
+        return self.tasks().defenders > 1
 
     @property
     def way(self) -> str:
@@ -174,7 +201,8 @@ class TrainConfig:
             "hidden": list(self.hidden),
             "mixture": list(map(describe_part, self.mixture)),
         }
-        unused = [name for name in ("rows", "start", "mixture") if not data[name]]
+        optional = ("rows", "start", "mixture", "shield", "name")
+        unused = [name for name in optional if not data[name]]
         return {name: without_numpy(value) for name, value in data.items() if name not in unused}
 
     @classmethod

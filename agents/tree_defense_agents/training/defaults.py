@@ -108,11 +108,13 @@ DEFAULTS: dict[str, Defaults] = {
 }
 
 
-def defaults_for(way: str, observation: str, from_saved_agent: bool) -> Defaults:
-    """`DEFAULTS[way]`, adjusted for the network that is trained and for where it starts."""
+def defaults_for(way: str, observation: str, from_saved_agent: bool, team: bool) -> Defaults:
+    """`DEFAULTS[way]`, adjusted for the network, for where it starts, and for a team."""
     if way == "rollouts" and from_saved_agent:
         gentle = {"imitation_share": 0.0, "learning_rate": 1e-4}
         return _changed(_ROLLOUTS, gentle, steps=300_000, interval=100_000)
+    if way == "rollouts" and team:
+        return _changed(_ROLLOUTS, {}, steps=600_000, interval=100_000)
     if way == "ppo" and observation == "intruders":
         rate = {"learning_rate": 1e-4 if from_saved_agent else 1e-3, "batch_size": 512}
         return _changed(_PPO, rate, steps=500_000, envs=64, hidden=(64, 64, 64), interval=100_000)

@@ -13,14 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from tree_defense_agents.agent import Agent
+from tree_defense_agents.agent import Agent, TeamAgent
 from tree_defense_agents.seeds import Split, episode_seed
 from tree_defense_agents.torch_layers import layers_of, load_layers
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.defaults import DEFAULTS
+from tree_defense_baselines import Shield
 from tree_defense_baselines.toolkit import to_rows
 from tree_defense_gym import Scenario, Schedule, ratio, solve_offline
-from tree_defense_gym.compiled import Array
+from tree_defense_gym.compiled import Array, CompiledPolicy
 from tree_defense_gym.toolkit import DEFAULT_BUDGET, unknown
 
 Arrays = dict[str, Array]
@@ -58,11 +59,12 @@ class Learner(ABC):
     def agent(self, training: Mapping[str, Any] | None = None) -> Agent:
         """The present policy, made deterministic."""
         layers, config = layers_of(self.modules()), self.config
+        kind = TeamAgent if config.for_team else Agent
         if config.observation == "intruders":
-            return Agent(
+            return kind(
                 layers, "intruders", True, training, architecture="messages", rows=config.rows
             )
-        return Agent(layers, config.observation, config.way in ("maskable-ppo", "robust"), training)
+        return kind(layers, config.observation, config.way in ("maskable-ppo", "robust"), training)
 
     def adopt(self, agent: Agent) -> None:
         """Take the weights of a saved agent, whose layers have the config's widths."""
@@ -70,7 +72,8 @@ class Learner(ABC):
 
     def validate(self) -> dict[str, float]:
         """Figures on validation episodes."""
-        return self._validation.figures(self.agent())
+        agent = self.agent()
+        return self._validation.figures(Shield(agent) if self.config.shield else agent)
 
     def score(self, figures: Mapping[str, Any]) -> float:
         """How good those figures are; lower is better."""
@@ -78,7 +81,7 @@ class Learner(ABC):
 
     def save_agent(self, folder: Path, training: Mapping[str, Any]) -> None:
         """Save the present policy."""
-        self.agent(training).save(folder, overwrite=True)
+        self.agent(training).save(folder, overwrite=True, shielded=self.config.shield)
 
     def state(self) -> Arrays:
         """All that a checkpoint must hold: here, the parameters and the optimizer's moments."""
@@ -143,7 +146,7 @@ class Validation:
     def __init__(self, config: TrainConfig) -> None:
         self._config = config
 
-    def figures(self, agent: Agent) -> dict[str, float]:
+    def figures(self, agent: CompiledPolicy) -> dict[str, float]:
         """The ratio of the sums; the two ends differ only if an optimum is a bracket."""
         captured = optimum = upper_bound = 0.0
         for case in self._cases:

@@ -21,7 +21,7 @@ from tree_defense_gym.toolkit import (
 )
 
 _SHAPE = [name for name in ARGUMENTS if name not in ("defenders", "starts")]
-KEYS = ("weight", *_SHAPE, "vertices", "scenario", "arrivals", "horizon")
+KEYS = ("weight", *_SHAPE, "defenders", "vertices", "scenario", "arrivals", "horizon")
 """What a part of a mixture may state. Any but `weight` may be a list to choose from."""
 
 Part = Mapping[str, Any]
@@ -59,6 +59,16 @@ class Mixture:
         ]
         return max(ways, default=self._plain.scenario.branching)
 
+    @property
+    def defenders(self) -> int:
+        """The most defenders that a task can have."""
+        sizes = [
+            number
+            for part in self._parts
+            for number in part.get("defenders") or [s.defenders for s in part.get("scenario", ())]
+        ]
+        return max(sizes, default=1 if self._parts else self._plain.scenario.defenders)
+
     def draw(self, rng: np.random.Generator, count: int = 1) -> list[Task]:
         """Tasks from each part in proportion to its weight, as nearly as `count` allows."""
         if not self._parts:
@@ -76,10 +86,11 @@ class Mixture:
             chosen[name] = options[rng.integers(len(options))]
         arrivals = chosen.pop("arrivals", self._plain.arrivals)
         horizon, vertices = chosen.pop("horizon", self._plain.horizon), chosen.pop("vertices", 0)
+        defenders = chosen.pop("defenders", None)
         scenario = chosen.get("scenario") or Scenario(**chosen)
-        return Task(
-            random_map(scenario, vertices, rng) if vertices else scenario, arrivals, horizon
-        )
+        if vertices:
+            scenario = random_map(scenario, vertices, rng)
+        return Task(scenario.with_team(defenders) if defenders else scenario, arrivals, horizon)
 
 
 class MixtureEnv(gymnasium.Env[Array, int]):
@@ -155,7 +166,7 @@ def describe_part(part: Part) -> dict[str, Any]:
 def _checked(given: Mapping[str, Any]) -> Part:
     for name in given.keys() - KEYS:
         raise unknown("key", name, KEYS)
-    if "scenario" in given and (shape := given.keys() & {*ARGUMENTS, "vertices"}):
+    if "scenario" in given and (shape := given.keys() & {*_SHAPE, "vertices"}):
         raise InputError(f"give either a scenario or {', '.join(sorted(shape))}, not both")
     part: dict[str, Any] = {"weight": real("weight", given.get("weight", 1), 0, 1e9, above=True)}
     for name in (name for name in KEYS[1:] if name in given):
@@ -163,6 +174,8 @@ def _checked(given: Mapping[str, Any]) -> Part:
         if not options:
             raise InputError(f"{name} is an empty list; give at least one value")
         part[name] = [_checked_option(name, option) for option in options]
+    if "defenders" in part and any(any(s.starts) for s in part.get("scenario", ())):
+        raise InputError("its scenario has starts, which say how many defend; leave defenders out")
     depths = part.get("depth", [Scenario().depth])
     Scenario(min(depths), perimeter_depth=min(part.get("perimeter_depth", [1])))
     return part
@@ -179,5 +192,7 @@ def _checked_option(name: str, option: Any) -> Any:
         return real(name, option, 0, MAX_TIME)
     if name == "vertices":
         return whole(name, option, 2, 100_000)
+    if name == "defenders":
+        return Scenario(defenders=option).defenders
     deep_enough: dict[str, Any] = {"depth": 1_000} if name == "perimeter_depth" else {}
     return Scenario(**deep_enough, **{name: option}).to_dict()[name]

@@ -194,6 +194,12 @@ def _adopt(learner: "Learner", config: TrainConfig) -> None:
                 f"{config.start} has {name} = {getattr(agent, name)!r}; "
                 f"leave {name} out, and a run that starts from it takes the same"
             )
+    if agent.for_team and not config.for_team:
+        raise InputError(f"{config.start} is for a team; add --defenders, or start from another")
+    if config.for_team and not agent.for_team and agent.architecture == "mlp":
+        raise InputError(
+            f"{config.start} is an MLP for one defender; start a team from team or general"
+        )
     agent.reset(config.scenario)
     learner.adopt(agent)
 

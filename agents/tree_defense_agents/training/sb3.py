@@ -1,6 +1,7 @@
 """Learners that are Stable-Baselines3 algorithms."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper, VecMonitor
 
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.any_tree_network.policy import IntruderPolicy
@@ -22,7 +23,8 @@ from tree_defense_agents.torch_layers import layers_of
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.learner import Arrays, Learner, section
 from tree_defense_agents.training.mixture import MixtureEnv
-from tree_defense_agents.vec_env import TreeDefenseVecEnv
+from tree_defense_agents.vec_env import TreeDefenseTeamVecEnv, TreeDefenseVecEnv
+from tree_defense_baselines import ShieldActions, certify
 from tree_defense_gym import InputError
 from tree_defense_gym.toolkit import AdversaryEnv, real, whole
 
@@ -60,6 +62,25 @@ class _Scalars(KVWriter):
 
     def close(self) -> None:
         pass
+
+
+class _Shielded(VecEnvWrapper):
+    """`ShieldActions` with the legal masks, not the safe ones: the saved agent has only those."""
+
+    def __init__(self, env: VecEnv) -> None:
+        shielded: Any = ShieldActions(env)
+        super().__init__(shielded)
+        self._bare = env
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        return self.venv.step_wait()
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        env = self._bare if method_name == "action_masks" else self.venv
+        return env.env_method(method_name, *args, **kwargs)
 
 
 class Sb3Learner(Learner):
@@ -163,7 +184,15 @@ class DefenderLearner(Sb3Learner):
         else:
             names = ("scenario", "arrivals", "horizon", "observation")
             shared = {name: getattr(config, name) for name in names}
-            env = TreeDefenseVecEnv(config.envs, **shared, rows=config.rows or None)
+            kind = TreeDefenseTeamVecEnv if config.for_team else TreeDefenseVecEnv
+            env = kind(config.envs, **shared, rows=config.rows or None)
+        if config.shield:
+            if math.isinf(certify(config.scenario).ratio):
+                raise InputError(
+                    f"no finite ratio is proven for {config.scenario}, so there is no shield to "
+                    "train behind; tree-defense team-size tells how many defenders it takes"
+                )
+            env = _Shielded(env)
         super().__init__(config, env)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.relu_network import Network, pack
-from tree_defense_agents.training.teacher import STRAYING, Teacher, label, new_teacher
+from tree_defense_agents.training.teacher import STRAYING, Teacher, label, new_teacher, toward_post
 from tree_defense_baselines.toolkit import Schedules
 from tree_defense_gym import DOWN, Scenario
 from tree_defense_gym.compiled import (
@@ -87,7 +87,8 @@ def _play(
             mark_legal(world, state, network.legal)
             for action in range(len(network.legal)):
                 costs[filled, action] = 0 if network.legal[action] else np.nan
-            bests[filled, 0] = label(world, state, row, teacher, DOWN, costs[filled])
+            home = toward_post(world, state, DOWN)
+            bests[filled, 0] = label(world, state, row, teacher, home, costs[filled])
             step(world, state, row, chosen)
             actions[filled], sources[filled] = chosen, source
             filled += 1

@@ -8,8 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tree_defense_agents.any_tree_network.compiled import NEVER, width_and_rounds
+from tree_defense_agents.agent import Agent
+from tree_defense_agents.any_tree_network.compiled import NEVER, width_and_rounds, with_team_inputs
 from tree_defense_agents.any_tree_network.module import MessageModule
+from tree_defense_agents.torch_layers import load_layers
 from tree_defense_agents.training.config import TrainConfig
 from tree_defense_agents.training.learner import RoundLearner
 from tree_defense_agents.training.rollouts.losses import improvement_loss, ranking_loss
@@ -70,9 +72,14 @@ class RolloutLearner(RoundLearner):
         self._mixture = config.tasks()
         self._actions = self._mixture.branching + 2
         torch.manual_seed(config.seed)
-        self.network = MessageModule(*width_and_rounds(config.hidden))
+        self.network = MessageModule(*width_and_rounds(config.hidden), config.for_team)
         self.optimizer = Muon(self.network.parameters(), weight_decay=0.02)
         self._planned, self._tried = _Memory(_PLANNED_KEPT), _Memory(_TRIED_KEPT)
+
+    def adopt(self, agent: Agent) -> None:
+        """Take a saved agent's weights. One for a single defender starts blind to teammates."""
+        layers = with_team_inputs(agent.layers) if self.config.for_team else agent.layers
+        load_layers(self.modules(), layers)
 
     def _round(self, rng: np.random.Generator, goal: int) -> tuple[int, dict[str, float]]:
         switch = round(self._settings["imitation_share"] * self.config.steps)
@@ -133,7 +140,8 @@ class RolloutLearner(RoundLearner):
         agent, gathered, count = self.agent(), [], min(self.config.envs, decisions)
         for task in self._mixture.draw(rng, count):
             scenario, each = task.scenario, decisions // count
-            episodes = math.ceil(each * scenario.dt / max(task.horizon, scenario.lifetime))
+            length = max(task.horizon, scenario.lifetime) * scenario.defenders
+            episodes = math.ceil(each * scenario.dt / length)
             schedules = to_rows(scenario, [task.episode(rng) for _ in range(episodes)])
             # Otherwise tasks with large bursts would drown the others.
             usual = schedules.releases["count"].sum() / max(schedules.sizes.sum(), 1) / _USUAL_COUNT
