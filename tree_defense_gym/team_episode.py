@@ -50,8 +50,8 @@ class TeamEpisode(OwnsArrays):
         rows = self.releases[:, self._first_live : self._first_pending]
         counts = self.captured, self.lost, self._just_settled()
         return [
-            View(self.scenario, self.time, *place, rows[m].tobytes(), *counts)
-            for m, place in enumerate(self.places())
+            View(self.scenario, self.time, vertex, depth, rows[m].tobytes(), *counts)
+            for m, (vertex, depth) in enumerate(self.places())
         ]
 
     def add(self, time: float, leaf: int, count: int) -> None:

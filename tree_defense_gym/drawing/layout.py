@@ -43,9 +43,8 @@ class Layout:
         while vertex and tree.depth(tree.parent(vertex)) >= depth:
             vertex = tree.parent(vertex)
         top = tree.depth(tree.parent(vertex))
-        x, y = split(self.way(vertex), (depth - top) / (tree.depth(vertex) - top or 1))[1][
-            0
-        ].tolist()
+        share = (depth - top) / (tree.depth(vertex) - top or 1)
+        x, y = split(self.way(vertex), share)[1][0].tolist()
         return x, y
 
     def streets(self) -> list[Array]:

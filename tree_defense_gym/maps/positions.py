@@ -32,7 +32,7 @@ class Positions(NamedTuple):
 
         def distances(first: float, second: float) -> Array:
             at = project(self.origin, first, second) if self.origin else (first, second)
-            return np.hypot(*(points - at).T)
+            return np.asarray(np.hypot(*(points - at).T))
 
         apart, width = distances(*place), np.hypot(*np.ptp(points, axis=0))
         name, unit = names[apart.argmin()], " m" * bool(self.origin)

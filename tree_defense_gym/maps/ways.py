@@ -36,7 +36,8 @@ def passages(
     """An undirected multigraph, built in an order that does not depend on the order given."""
     names = sorted(vertices, key=natural_order)
     rank = {name: i for i, name in enumerate(names)}
-    ordered = sorted((*sorted((rank[a], rank[b])), n, i) for i, (a, b, n) in enumerate(edges))
+    ranked = ((rank[a], rank[b], n) for a, b, n in edges)
+    ordered = sorted((min(a, b), max(a, b), n, i) for i, (a, b, n) in enumerate(ranked))
     graph, last = nx.MultiGraph(), (-1, -1, 0.0)
     graph.add_nodes_from(names)
     for a, b, length, i in ordered:
