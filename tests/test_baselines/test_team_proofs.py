@@ -125,8 +125,9 @@ def test_a_loss_in_one_zone_is_not_charged_to_another():
     # The right zone earns enough to let 500 go. The left may lose its last one, unless charged too.
     releases = [(0.5, 7, 10_000), (0.5, 0, 100), (10.5, 4, 500), (20.5, 2, 1)]
     posts = Team(lambda defender, view: view.toward((3, 6)[defender]))
-    played = rollout(TEAM, shield(posts), Schedule(releases))
-    assert played.captured_by.tolist() == [1, 0, -1, -1]
+    policy = shield(posts)
+    played = rollout(TEAM, policy, Schedule(releases))
+    assert (played.captured_by.tolist(), policy.overruled) == ([1, 0, -1, -1], 0)
 
 
 class Scrawls(NamedTuple):
