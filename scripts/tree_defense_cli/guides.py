@@ -19,7 +19,8 @@ _MAP = "--map site.csv --root hall"
 GUIDES = {
     "train": Guide(
         ("--out runs/mine", "--resume --out runs/mine --steps 5000000"),
-        "--preset --defenders --map --root --out --algorithm --steps --seed --resume --config",
+        "--preset --defenders --map --root --out --algorithm --steps --shield --name --resume "
+        "--config",
     ),
     "benchmark": Guide(
         (

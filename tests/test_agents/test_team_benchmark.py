@@ -254,10 +254,13 @@ def test_a_run_goes_by_its_algorithm_and_seed_or_by_the_users_name(cli, tmp_path
     folders = ["runs/20260101-120000", "runs/20260101-130000", "runs/mine", "lr=1"]
     for folder in folders:
         agent.save(tmp_path / folder)
+    agent.training = {"config": config | {"name": "bold"}}
+    folders.append("runs/20260101-140000")
+    agent.save(tmp_path / folders[-1])
     policies = [f"--policy {text}" for text in (*folders, f"best={folders[0]}")]
     printed = cli("benchmark --out out", *policies, QUICK)
-    names = [line.split("  ")[0] for line in printed.splitlines()[5:10]]
-    assert names == ["dqn seed 7", "dqn seed 7 #2", "runs/mine", "lr=1", "best"]
+    names = [line.split("  ")[0] for line in printed.splitlines()[5:11]]
+    assert names == ["dqn seed 7", "dqn seed 7 #2", "runs/mine", "lr=1", "bold", "best"]
     assert "dqn seed 7 #2 is the run in runs/20260101-130000" in printed
     assert "dqn seed 7" in (tmp_path / "out" / "report.html").read_text()
     assert [row["policy"] for row in load_results(tmp_path / "out")["rows"]] == [*folders, "best"]

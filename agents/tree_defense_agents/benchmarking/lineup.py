@@ -32,6 +32,7 @@ BUILT_IN_FOR_TEAMS = (
     "replan",
     "guard",
     "general",
+    "team",
 )
 """Without the agents that know only one tree, since a zone is another."""
 
