@@ -157,7 +157,8 @@ def site_name(row: Data) -> str:
     """A suite row's preset, with the size of its team unless that is the preset's own."""
     own = TEAM_PRESETS.get(row["preset"], {}).get("defenders", 1)
     size = row.get("defenders", own)
-    return str(row["preset"]) + f" with {size} defender{'s' * (size > 1)}" * (size != own)
+    team = "" if size == own else f" with {size} defender{'s' * (size > 1)}"
+    return f"{row['preset']}{team}"
 
 
 def notes(results: Data) -> list[str]:
