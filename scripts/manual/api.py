@@ -16,6 +16,8 @@ ENVIRONMENTS = (
     "tree_defense_gym.envs.team:TreeDefenseTeamEnv",
     "tree_defense_gym.envs.team_vector:TreeDefenseTeamVectorEnv",
     "tree_defense_gym.envs.adversary:AdversaryEnv",
+    "tree_defense_agents.vec_env:TreeDefenseVecEnv",
+    "tree_defense_agents.vec_env:TreeDefenseTeamVecEnv",
 )
 _HEAD = "# API reference\n\nGenerated from the docstrings by `python scripts/manual api`."
 _INTERNAL = "Not part of the public interface"
@@ -36,7 +38,7 @@ def reference() -> str:
         if constants := [f"`{k} = {v}`" for k, v in things.items() if not callable(v)]:
             blocks.append(f"Constants: {', '.join(constants)}.")
         blocks += [b for k, thing in things.items() if callable(thing) for b in _entry(k, thing)]
-    blocks += ["## Environments", "`gym.make` and `gym.make_vec` pass their arguments to these."]
+    blocks += ["## Environments", "What `gym.make` and `gym.make_vec` make, and two for SB3."]
     for module, name in (path.split(":") for path in ENVIRONMENTS):
         blocks += _entry(name, getattr(importlib.import_module(module), name))
     return "\n\n".join(filter(None, blocks)) + "\n"

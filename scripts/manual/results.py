@@ -123,7 +123,8 @@ def _steps(name: str) -> str:
     stages = (_SHIPPED / name.rpartition("=")[2]).glob("*.toml")
     steps = sum(tomllib.loads(stage.read_text(encoding="utf-8"))["steps"] for stage in stages)
     steps = TrainConfig().to_dict()["steps"] if name == _FRESH else steps
-    return f"{steps / 1e6:g}M" if steps else ""
+    after = " after `general`'s" * name.endswith("team")
+    return f"{steps / 1e6:.3g}M{after}" if steps else ""
 
 
 def _ratio(row: Any) -> str:

@@ -56,11 +56,10 @@ def main() -> None:
         parser.error(f"choose from: {', '.join(GROUPS)}")
     groups = GROUPS | {"optimum": partial(solver.optimum, arguments.schedule)}
     if arguments.map:
-        shape = {name: getattr(arguments, name) for name in ("root", "unit", "perimeter_depth")}
+        load = partial(Scenario.load, arguments.map, root=arguments.root, spanning_tree=True)
         try:
-            streets = Scenario.load(arguments.map, spanning_tree=True, **shape)
-            coarse = shape | {"unit": 100, "perimeter_depth": 3}
-            site = Scenario.load(arguments.map, spanning_tree=True, **coarse)
+            streets = load(unit=arguments.unit, perimeter_depth=arguments.perimeter_depth)
+            site = load(unit=100, perimeter_depth=3)
         except InputError as error:
             parser.error(str(error))
         groups["replan"] = partial(defenders.replan, streets)
