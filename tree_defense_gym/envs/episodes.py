@@ -1,6 +1,6 @@
 """Many episodes in one set of arrays, each on its own task."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,18 +19,19 @@ from tree_defense_gym.kernels.batch import (
     PLAYING,
     Batch,
     Outputs,
-    advance_batch,
-    advance_range,
+    advancing,
+    over_spans,
 )
 from tree_defense_gym.kernels.records import RELEASE, STATE, Array, World
 from tree_defense_gym.schedule import Schedule
+from tree_defense_gym.support.huge_pages import zeros_on_huge_pages
 from tree_defense_gym.support.size_limits import MAX_BATCH_BYTES
 from tree_defense_gym.support.writable_arrays import OwnsArrays
 from tree_defense_gym.team_episode import AnyEpisode
 
 NO_ACTIONS = np.empty(0, np.int64)
 _OWN_SPAN = np.array([0, 1])
-_REGROUPED = ("_groups", "_leads", "in_play")  # what shares the memory of other attributes
+_REGROUPED = ("_groups", "_leads", "in_play", "_advance")  # what `_regroup` makes again
 
 
 class _Group(NamedTuple):
@@ -44,8 +45,6 @@ class _Group(NamedTuple):
 
 class Episodes(OwnsArrays):
     """What a vector env steps. An episode takes up its next task when it restarts."""
-
-    _advance, _advance_range = staticmethod(advance_batch), staticmethod(advance_range)
 
     def __init__(self, task: Task, count: int, step_limit: int, threads: int) -> None:
         self._count, self._size, self._step_limit = count, task.size, step_limit
@@ -139,7 +138,7 @@ class Episodes(OwnsArrays):
             if self._threads is None or len(rows) < n:
                 self._advance(world, batch, actions, out, spans)
             else:
-                self._threads.advance(self._advance_range, world, batch, actions, out)
+                self._threads.advance(self._advance_range(), world, batch, actions, out)
         return out
 
     def restart_ended(self, out: Outputs) -> None:
@@ -194,6 +193,7 @@ class Episodes(OwnsArrays):
     def _regroup(self) -> None:
         order = self._playing.argsort(kind="stable")
         self._groups, self._samples_in_python = [], False
+        self._advance = over_spans(self._advance_range())
         self.in_play: list[InPlay] = []
         self._leads = self._states[:, 0]  # which also hold what belongs to an episode as a whole
         for rows in np.split(order, np.flatnonzero(np.diff(self._playing[order])) + 1):
@@ -205,11 +205,14 @@ class Episodes(OwnsArrays):
             self._samples_in_python |= not task.draws_itself
         self._has_changes_to_come = bool((self._playing != self._next).any())
 
+    def _advance_range(self) -> Callable[..., None]:
+        return advancing(self._tasks[0].mode)
+
     def _batch(self, task: Task) -> Any:
         return self._batch_of(task, self._leads, self._releases[:, 0])
 
     def _batch_of(self, task: Task, states: Array, releases: Array) -> Batch:
-        return Batch(states, releases, task.process, task.mode, task.loss_penalty, self._step_limit)
+        return Batch(states, releases, task.process, task.loss_penalty, self._step_limit)
 
     def _load(self, index: int, releases: Array, horizon: float) -> None:
         if len(releases) > self._releases.shape[2]:
@@ -232,4 +235,4 @@ class Episodes(OwnsArrays):
                 f"{self._count:,} such episodes need {needed / 2**30:.0f} GB, and the limit is "
                 f"{MAX_BATCH_BYTES / 2**30:.0f}; lower num_envs, the horizon or the rate"
             )
-        return np.zeros((*self._states.shape, capacity), RELEASE)
+        return zeros_on_huge_pages((*self._states.shape, capacity), RELEASE)

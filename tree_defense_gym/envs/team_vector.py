@@ -1,6 +1,6 @@
 """TreeDefenseTeam-v0, many episodes at once."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,15 +9,12 @@ from tree_defense_gym.envs.task import Task
 from tree_defense_gym.envs.team_task import TeamTask
 from tree_defense_gym.envs.vector import TreeDefenseVectorEnv
 from tree_defense_gym.kernels.records import Array
-from tree_defense_gym.kernels.team_batch import TeamBatch, advance_team_range, advance_teams
+from tree_defense_gym.kernels.team_batch import TeamBatch, advance_team_range
 from tree_defense_gym.team_episode import AnyEpisode, TeamEpisode
 
 
 class TeamEpisodes(Episodes):
     """`Episodes`, played by the rules for a team."""
-
-    _advance: Any = staticmethod(advance_teams)
-    _advance_range: Any = staticmethod(advance_team_range)
 
     def __init__(self, task: Task, count: int, step_limit: int, threads: int) -> None:
         self.own_captures = np.zeros((count, task.scenario.defenders), np.int64)
@@ -29,7 +26,11 @@ class TeamEpisodes(Episodes):
 
     def _batch(self, task: Task) -> TeamBatch:
         episodes = self._batch_of(task, self._states, self._releases)
-        return TeamBatch(episodes, np.array(task.scenario.starts), task.own_size, self.own_captures)
+        starts = np.array(task.scenario.starts)
+        return TeamBatch(episodes, starts, task.mode, task.own_size, self.own_captures)
+
+    def _advance_range(self) -> Callable[..., None]:
+        return advance_team_range
 
 
 class TreeDefenseTeamVectorEnv(TreeDefenseVectorEnv):

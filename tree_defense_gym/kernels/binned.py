@@ -117,8 +117,11 @@ def count_release(
     count = float(release.count * (meeting <= left + TIE))
     downward = is_below(here, release.leaf) & (intruder > depth)
     first = 2 * BINS * downward * (1 + at_vertex * child_toward(world, here, release.leaf))
-    out[np.uint64(first + _bin(left, loss_bins))] += np.float32(count * counts)
-    out[np.uint64(first + BINS + _bin(meeting, meeting_bins))] += np.float32(count * counts)
+    by_loss = np.uint64(first + _bin(left, loss_bins))
+    by_meeting = np.uint64(first + BINS + _bin(meeting, meeting_bins))
+    added = np.float32(count * counts)
+    # Both are read before either is written, or the second would wait for the first.
+    out[by_loss], out[by_meeting] = out[by_loss] + added, out[by_meeting] + added
     return count
 
 

@@ -11,6 +11,8 @@ from tree_defense_gym.kernels.geometry import fork_depth, is_below, tie_distance
 from tree_defense_gym.kernels.jit import inline
 from tree_defense_gym.kernels.records import DOWN, TIE, UP, WAIT, Array, Record, World
 
+_FACTORS = np.array([0.0, 1.0])
+
 
 class _Leaves(NamedTuple):
     """The entrances below a vertex."""
@@ -163,13 +165,20 @@ def encounter(world: World, leg: Leg, release: Record) -> tuple[bool, float, boo
     gap = side * ((entrance.depth - start_depth) + world.speed * enters)
     on_edge, ends_on_path = is_below(lower, release.leaf), is_below(end, release.leaf)
     # From `first` to `last` the intruder is live and the defender is on its path.
-    first, last = max(enters, (not on_edge) * duration), min(leaves, duration)
+    first, last = max(enters, _as_factor(not on_edge) * duration), min(leaves, duration)
     shares_path = (on_edge | ends_on_path) & (first <= last + 2.0 * TIE)
     captured = shares_path & (gap >= rate * first - touching) & (gap <= rate * last + touching)
     # On the defender's path the fork is where it stands; any other fork is above it already.
-    release.fork = min(release.fork + ends_on_path * world.depth, depth)
+    release.fork = min(release.fork + _as_factor(ends_on_path) * world.depth, depth)
     meets = min(last + TIE, max(first - TIE, gap * (1.0 / rate)))
     return captured, start + meets, leaves <= duration + lost_within
+
+
+@inline
+def _as_factor(condition: bool) -> float:
+    # Looked up, since the compiler turns a cast from an integer comparison back into a branch.
+    factor: float = _FACTORS[np.uint64(condition)]
+    return factor
 
 
 @inline

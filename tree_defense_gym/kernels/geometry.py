@@ -20,8 +20,8 @@ def is_below(vertex: Record, leaf: int) -> bool:
 @inline
 def fork_depth(world: World, vertex: int, leaf: int) -> float:
     """The depth of the lowest vertex on the way to both `vertex` and `leaf`."""
-    # The first two climbs are multiplied in, since a branch on them would go either way at random.
-    for _ in range(2):
+    # The first three climbs are multiplied in, since a branch would go either way at random.
+    for _ in range(3):
         ancestor = world.vertices[np.uint32(vertex)]
         vertex += (not is_below(ancestor, leaf)) * (np.int64(ancestor.parent) - vertex)  # type: ignore[assignment]
     ancestor = world.vertices[np.uint32(vertex)]

@@ -76,6 +76,12 @@ _write = _writer_from(0)
 @inline
 def observe(world: World, state: Record, releases: Array, mode: int, out: Array) -> None:
     """Write the observation into `out`."""
+    clear(out)
+    _write(world, state, releases, mode, out)
+
+
+@inline
+def clear(out: Array) -> None:
+    """Fill `out` with the zeros that a mode's `write` expects."""
     for i in range(len(out)):
         out[i] = 0.0
-    _write(world, state, releases, mode, out)

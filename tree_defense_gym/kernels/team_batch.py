@@ -9,7 +9,7 @@ import numpy as np
 
 from tree_defense_gym.kernels.batch import PLAYING, Batch, Outputs, draw_next, fetch_live, report
 from tree_defense_gym.kernels.dynamics import is_over
-from tree_defense_gym.kernels.jit import hot_kernel, inline
+from tree_defense_gym.kernels.jit import inline
 from tree_defense_gym.kernels.records import Array, World
 from tree_defense_gym.kernels.team import begin_team, captured_since, step_team
 from tree_defense_gym.kernels.team_observation import observe_defender
@@ -20,18 +20,10 @@ class TeamBatch(NamedTuple):
 
     episodes: Batch
     starts: Array
+    mode: int
     own_size: int
     own_captures: Array
     """What each defender captured in its episode's last step."""
-
-
-@hot_kernel
-def advance_teams(
-    world: World, teams: TeamBatch, actions: Array, out: Outputs, spans: Array
-) -> None:
-    """`advance_team_range`, for each row `(first, end)` of `spans`."""
-    for i in range(len(spans)):
-        advance_team_range(world, teams, actions, out, spans[i, 0], spans[i, 1])
 
 
 @inline
@@ -63,5 +55,5 @@ def advance_team_range(
                 teams.own_captures[i, m] = captured_since(states, releases, m, first_live)
         for m in range(count):
             row = out.observations[i][m * size : (m + 1) * size]
-            observe_defender(world, states, releases, m, batch.mode, teams.own_size, row)
+            observe_defender(world, states, releases, m, teams.mode, teams.own_size, row)
         report(lead, reward, terminated, truncated, out, i)

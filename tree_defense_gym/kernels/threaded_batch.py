@@ -57,5 +57,5 @@ def joining(advance_range: Callable[..., None]) -> Callable[..., None]:
                 if read_afresh(board, _NEXT_STEP_BEGUN):
                     break
 
-    join_step.__qualname__ += advance_range.__name__  # compiled functions are linked by name
+    join_step.__qualname__ += advance_range.__qualname__  # compiled functions are linked by name
     return hot_kernel(join_step)
