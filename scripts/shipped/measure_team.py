@@ -27,7 +27,7 @@ def cases(streets: Path | None) -> Iterator[tuple[str, Scenario, float, int]]:
     """Each line's name, scenario, arrival rate and number of episodes."""
     for name, arguments in TEAM_PRESETS.items():
         short = name.removeprefix("TreeDefense").removesuffix("-v0")
-        yield short, Scenario(**arguments), 1.0, 1_000 if short == "Team" else 300
+        yield short, Scenario(**arguments), 1.0, 2_000 if short == "Team" else 300
     yield "(3, 2, 2), 1/2, 3 defenders", Scenario(3, 2, 2, "1/2", defenders=3), 1.0, 300
     if streets is not None:
         site = Scenario.load(

@@ -180,7 +180,6 @@ def test_a_mixture_varies_the_team():
     ("settings", "message"),
     [
         ({"scenario": PAIR, "robust": True}, "--robust is for one defender"),
-        ({"scenario": PAIR, "adversary": True}, "--adversary is for one defender"),
         ({"scenario": PAIR, "algorithm": "ppo", "start": "general"}, "only by --algorithm roll"),
         ({"mixture": [{"defenders": [1, 2]}], "algorithm": "ppo"}, "only by --algorithm rollouts"),
         ({"scenario": PAIR, "start": "ppo"}, "an MLP for one defender"),

@@ -145,9 +145,10 @@ class TrainConfig:
                 f"{'on a mixture' if self.mixture else f'by {self.way}'}; leave it out, and "
                 "shield the trained agent with --policy shield:policy=FOLDER"
             )
-        if self.for_team and (self.robust or self.adversary):
+        if self.for_team and self.robust:
             raise InputError(
-                f"--{self.way} is for one defender, and this scenario has a team; leave it out"
+                "--robust is for one defender, and this scenario has a team; "
+                "for a team that holds up under attack, train with --shield"
             )
         if self.for_team and self.observation == "intruders" and self.way != "rollouts":
             raise InputError(
