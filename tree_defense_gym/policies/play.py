@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tree_defense_gym.episode import checked_action
+from tree_defense_gym.episode import Episode, checked_action
 from tree_defense_gym.errors import InputError
 from tree_defense_gym.kernels import routes
 from tree_defense_gym.kernels.records import STATE, TIE, Array
@@ -138,10 +138,11 @@ def begin(policy: Policy, episode: AnyEpisode, seed: int | None = None) -> None:
 
 def decide(policy: Any, episode: AnyEpisode) -> Any:
     """A `fitted` policy's next move, checked, as the episode's `advance` takes it."""
-    views, time, scenario = episode.views(), episode.time, episode.scenario
-    alone = len(views) == 1 and hasattr(policy, "act")
+    time, scenario = episode.time, episode.scenario
+    alone = isinstance(episode, Episode) and hasattr(policy, "act")
+    shown = episode.view() if alone else episode.views()  # type: ignore[union-attr]
     try:
-        move = policy.act(views[0]) if alone else policy.act_team(views)
+        move = policy.act(shown) if alone else policy.act_team(shown)
     except (Exception, SystemExit) as error:
         raise _failure(policy, episode, f"{_raised(error)} at time {time:g}") from error
     try:

@@ -157,14 +157,12 @@ class View:
     def arrays(self) -> tuple[Array, Array]:
         """The present as compiled code takes it. Not part of the public interface."""
         releases = np.frombuffer(bytearray(self._live), RELEASE)
-        states, per_unit = np.zeros(1, STATE), self.scenario.steps_per_unit
-        state = states[0]
-        state["time"], state["steps"] = self.time, round(self.time * per_unit)
-        state["vertex"], state["depth"] = self.vertex, self.depth
-        state["above"] = round((self.scenario.tree.depth(self.vertex) - self.depth) * per_unit)
-        state["first_pending"] = state["size"] = len(releases)
-        state["captured"], state["lost"] = self._record[5:7]
-        return states, releases
+        per_unit, size = self.scenario.steps_per_unit, len(releases)
+        above = round((self.scenario.tree.depth(self.vertex) - self.depth) * per_unit)
+        # In the order of `STATE`, since setting its fields one by one takes several times as long.
+        clock = self.time, self.depth, 0.0, round(self.time * per_unit)
+        state = *clock, *self._record[5:7], 0, self.vertex, above, 0, size, size, 0
+        return np.array([state], STATE), releases
 
     def __repr__(self) -> str:
         place = f"time={self.time:g}, vertex={self.vertex}, depth={self.depth:g}"
