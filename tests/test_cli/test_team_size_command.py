@@ -1,8 +1,10 @@
 """`tree-defense team-size`, and `certify` for a team."""
 
+import shutil
+
 import pytest
 
-from helpers import strict_json
+from helpers import DATA, strict_json
 from tree_defense_baselines import Patrol
 
 QUICK = "--seconds 0.4 --episodes 0"
@@ -31,6 +33,13 @@ def test_the_rows_the_certificates_and_the_page(cli, tmp_path):
     assert not [*(tmp_path / "sizes").glob("patrol-*")]
     (tmp_path / "sizes" / "patrol-4.json").write_text("mine")
     assert "never replaced" in cli(command, "--overwrite", status=2)
+
+
+def test_a_stored_answer_is_known_with_its_certificates(cli, tmp_path):
+    folder = shutil.copytree(DATA / "v1" / "team-size", tmp_path / "sizes")
+    assert Patrol.load(folder / "patrol-2.json").ratio == 1
+    cli("team-size --preset Team --up-to 1 --out sizes --overwrite", QUICK)
+    assert not (folder / "patrol-2.json").exists()
 
 
 def test_a_ratio_asks_for_the_least_team_that_proves_it(cli):

@@ -106,6 +106,13 @@ def solve_as_rows(scenario, schedules, needed=0):
     return known.tolist(), unsettled.tolist()
 
 
+def test_the_past_is_forgotten_only_once_every_defender_is_free_of_it():
+    # Whoever takes the best of the first wave is too late for the second; the earliest is not.
+    scenario = Scenario(3, 2, 2, "1/2", defenders=2)
+    schedule = Schedule([(0, 1), (0, 2, 2), (0, 3), (6, 4, 9), (7, 1, 5), (7, 6, 5)])
+    assert solve_as_rows(scenario, [schedule])[0] == [check(scenario, schedule)] == [22]
+
+
 @pytest.mark.parametrize("starts", [[0], [9], [0, 0], [3, 14, 0]], ids=str)
 def test_rows_are_solved_or_marked_as_too_dense(starts):
     scenario = Scenario(3, 2, 2, "1/2", starts=starts)
