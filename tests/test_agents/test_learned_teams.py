@@ -237,6 +237,11 @@ def test_a_stored_agent_of_version_3_plays_as_it_did(tmp_path):
         assert type(make_policy(tmp_path)) is (TeamAgent if version == 3 else Agent)
 
 
+def test_team_is_ahead_of_replan_on_the_team_default():
+    lead = captured(PAIR, team(), 600) - captured(PAIR, "replan", 600)
+    assert lead.mean() > 2 * lead.std() / len(lead) ** 0.5
+
+
 @pytest.mark.parametrize("scenario", [ON_A_MAP, Scenario(3, 3, 2, defenders=5), Scenario()])
 def test_team_is_close_to_replan_with_any_team_on_any_tree(scenario):
     assert captured(scenario, team(), 10).sum() > 0.97 * captured(scenario, "replan", 10).sum()
