@@ -36,7 +36,6 @@ _SEARCHES = {
 }
 """The plays of each search. A policy that is hard to beat and has no proof gets the most."""
 _HEADLINE = ("sap", "replan", "ppo", "general", f"{_SHIELD}general")
-_PLAYS = 10_000  # of each attack on the other scenarios
 
 _TEAMS = ("zones:policy=replan", "zones:policy=general", "replan", "team")
 _SHIELDED_TEAMS = tuple(_SHIELD + name for name in _TEAMS)
@@ -75,7 +74,7 @@ def scenarios(data: Path) -> None:
     names, lines = ["replan", "general"], []
     for case in [*presets, *maps]:
         lower, proven = case.bounds()
-        found = [wording.number(case.worst(name, _PLAYS), 2) for name in names]
+        found = [_briefly_attacked(case, name) for name in names]
         lines.append([case.name, round_down(lower, 2), _proven(proven), *found])
     headings = ["scenario", "lower bound", "proven", *(f"{_label(n)}, worst found" for n in names)]
     fill(PAGE, "worst", table(headings, lines))
@@ -91,7 +90,7 @@ def teams(data: Path) -> None:
     fill(PAGE, "team averages", table(["average", "training steps", *places], lines))
 
     lines = [
-        [_label(name), *(wording.number(case.worst(name, _PLAYS), 2) for case in columns)]
+        [_label(name), *(_briefly_attacked(case, name) for case in columns)]
         for name in ("guard", *_TEAMS, f"{_SHIELD}team")
     ]
     lines.append(["**proven**", *(_proven(case.bounds()[1]) for case in columns)])
@@ -109,6 +108,10 @@ def team_size(data: Path) -> None:
     answer, lines = kept("team size", measure)
     sizes, proven = zip(TeamSizes.headings[:2], *lines, strict=True)
     fill("docs/maps.md", "team size", f"> {' '.join(answer)}\n\n{table(sizes, [proven])}")
+
+
+def _briefly_attacked(case: Case, name: str) -> str:
+    return wording.number(case.worst(name, 5_000 if case.scenario.is_full else 500), 2)
 
 
 def _label(name: str) -> str:
