@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 RUN := runs/$(shell date +%Y%m%d-%H%M%S)
-INSTALL := $(BIN)/pip install --quiet -c constraints.txt
+INSTALL := $(BIN)/pip install --quiet --no-compile -c constraints.txt
 
 # On Linux, PyPI's torch brings gigabytes of CUDA, which nothing here uses. `make run TORCH=cpu`
 # takes the CPU build from PyTorch's own index instead, if .venv has no torch yet.

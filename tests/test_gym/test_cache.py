@@ -15,7 +15,7 @@ from numba.extending import is_jitted
 
 from helpers import ROOT, run_python
 from tree_defense_gym import InputError, Scenario
-from tree_defense_gym.kernels import cache, defenders, jit
+from tree_defense_gym.kernels import batch, cache, defenders, jit, team_batch, threaded_batch
 from tree_defense_gym.kernels.fingerprint import COMPILED_WITH, fingerprint
 from tree_defense_gym.kernels.jit import kernel
 from tree_defense_gym.kernels.records import RELEASE, STATE
@@ -304,4 +304,7 @@ def test_every_kernel_and_decision_of_the_project_can_be_cached():
                 traced.add((name, fingerprint(value, ())))
             elif is_hot(value):
                 traced.add((name, fingerprint(kernel(value.__wrapped__), ())))
+    for advance_range in (batch.advancing(0), team_batch.advance_team_range):
+        for entry in (batch.over_spans(advance_range), threaded_batch.joining(advance_range)):
+            traced.add((entry.__name__, fingerprint(kernel(entry.__wrapped__), ())))
     assert {"advance", "join_step", "play_rows", "Network", "Planner"} <= dict(traced).keys()

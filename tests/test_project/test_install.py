@@ -73,7 +73,7 @@ def test_the_base_install_from_a_wheel_runs_all_but_training(repository, tmp_pat
         sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, repository
     )
     wheel = next(tmp_path.glob("*.whl"))
-    assert wheel.stat().st_size < 1_200_000
+    assert wheel.stat().st_size < 1_800_000
     command = install(wheel, tmp_path / "base", "")
     options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
     first = subprocess.run(

@@ -203,6 +203,7 @@ class Shield(KeepsBalance):
         super().__init__(patrol, ratio)
         self.policy = make_policy(policy)
         self.slow = getattr(self.policy, "slow", False)
+        self._lent = self._zones = None  # now, so that its attributes keep one order
 
     @property
     def decisions(self) -> int:
