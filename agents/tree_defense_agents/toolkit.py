@@ -9,7 +9,6 @@ from tree_defense_agents.benchmarking.names import with_run_names
 from tree_defense_agents.benchmarking.results import check_results_folder, write_results
 from tree_defense_agents.benchmarking.suite import fill_suite, write_suite
 from tree_defense_agents.benchmarking.wording import bound, bracket, number
-from tree_defense_agents.extras import MissingExtraError
 from tree_defense_agents.locks import claim
 from tree_defense_agents.seeds import Split, draw_episodes
 from tree_defense_agents.storage import AGENT_VERSION

@@ -9,7 +9,6 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from tree_defense_agents.extras import needs_extra
 from tree_defense_gym import InputError
 from tree_defense_gym.compiled import Array
 from tree_defense_gym.toolkit import (
@@ -19,6 +18,7 @@ from tree_defense_gym.toolkit import (
     TreeDefenseVectorEnv,
     checked_reward,
     defender_spaces,
+    needs_extra,
     own_rewards,
     spelt_out,
 )

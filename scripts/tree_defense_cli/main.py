@@ -85,8 +85,8 @@ def _framed(command: Callable[..., None]) -> Callable[..., None]:
         except MemoryError:
             _fail("out of memory; try a smaller scenario, fewer episodes or fewer --jobs", 1)
         except (ValueError, ImportError) as error:
-            from tree_defense_agents.toolkit import MissingExtraError
             from tree_defense_gym import InputError
+            from tree_defense_gym.toolkit import MissingExtraError
 
             if not isinstance(error, InputError | MissingExtraError):
                 raise

@@ -6,9 +6,9 @@ from gymnasium import spaces
 
 from tree_defense_agents.agent import Agent
 from tree_defense_agents.any_tree_network.compiled import width_and_rounds
-from tree_defense_agents.extras import needs_extra
 from tree_defense_gym import InputError
 from tree_defense_gym.compiled import listed
+from tree_defense_gym.toolkit import needs_extra
 
 with needs_extra("train"):
     import torch

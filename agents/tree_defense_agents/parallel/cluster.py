@@ -11,10 +11,9 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from tree_defense_agents.extras import needs_extra
 from tree_defense_agents.parallel.task import Outcome, lacking, perform
 from tree_defense_gym import InputError
-from tree_defense_gym.toolkit import InputWarning
+from tree_defense_gym.toolkit import InputWarning, needs_extra
 
 with needs_extra("cluster"):
     from distributed import Client, KilledWorker, Reschedule, get_worker

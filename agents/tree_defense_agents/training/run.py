@@ -8,7 +8,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from tree_defense_agents.extras import needs_extra
 from tree_defense_agents.locks import claim, is_unused
 from tree_defense_agents.storage import read_network
 from tree_defense_agents.training.checkpoints import (
@@ -25,6 +24,7 @@ from tree_defense_gym.toolkit import (
     contents,
     file_errors,
     is_draft,
+    needs_extra,
     plain_interrupts,
     read_document,
     write_document,
