@@ -23,11 +23,12 @@ STREETS, CAVE = "maisons-laffitte.graphml", "monachou-cave.csv"
 
 @dataclass
 class Case:
-    """A scenario and its arrivals. Every average is over the episodes that `benchmark` plays."""
+    """A scenario and its arrivals. The test episodes are those that `benchmark` plays."""
 
     name: str
     scenario: Scenario
     arrivals: ArrivalsLike = "poisson"
+    episodes: int = EPISODES
 
     def averages(self, policies: Sequence[str]) -> dict[str, Any]:
         """The benchmark's rows, by policy. Each has its `difference` from the best of these."""
@@ -43,7 +44,7 @@ class Case:
             )
             for i, (lower, upper) in enumerate(optima)
         ]
-        return {row["policy"]: row for row in averages(played, self._episodes)}
+        return {row["policy"]: row for row in averages(played, self._drawn)}
 
     def gap(self, policy: str, other: str) -> list[float]:
         """The 95% interval of one ratio less the other, on the same episodes."""
@@ -70,19 +71,19 @@ class Case:
         return float(lower), float(proven)
 
     @cached_property
-    def _episodes(self) -> Sequence[Schedule]:
+    def _drawn(self) -> Sequence[Schedule]:
         process = make_arrivals(self.arrivals)
-        return draw_episodes(self.scenario, process, 100.0, Split.TEST, 0, EPISODES)
+        return draw_episodes(self.scenario, process, 100.0, Split.TEST, 0, self.episodes)
 
     def _solve(self) -> list[list[int]]:
-        budget = default_budget(EPISODES)
-        solved = (solve_offline(self.scenario, each, budget=budget) for each in self._episodes)
+        budget = default_budget(self.episodes)
+        solved = (solve_offline(self.scenario, each, budget=budget) for each in self._drawn)
         return [[best.captured, best.upper_bound] for best in solved]
 
     def _play(self, name: str) -> list[list[int]]:
         """Each episode's captures; for a shield, also its overruled decisions and all of them."""
         policy, counts = fitted(make_policy(name), self.scenario), []
-        for episode in self._episodes:
+        for episode in self._drawn:
             counts.append([rollout(self.scenario, policy, episode).captured])
             if isinstance(policy, Shield):
                 counts[-1] += [policy.overruled, policy.decisions]

@@ -2,6 +2,7 @@
 
 import math
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ def default() -> None:
         found = max(case.worst(name, plays, method) for method, plays in searches.items())
         has_proof = name == "guard" or name.startswith(_SHIELD)
         label, average = _label(name), _average(rows[name])
-        worst, proof = wording.number(found, 2), _proven(proven if has_proof else math.inf)
+        worst, proof = wording.number(found, 2), _proven(proven) if has_proof else wording.EMPTY
         interval, plays = wording.span(rows[name]["interval"]), f"{sum(searches.values()):,}"
         lines.append([label, _steps(name), average, interval, worst, plays, proof])
         if name in _HEADLINE:
@@ -87,6 +88,8 @@ def teams(data: Path) -> None:
     rows = [case.averages(names) for case in columns]
     lines = [[_label(n), _steps(n), *(_average(own[n]) for own in rows)] for n in names]
     lines.append(["`team` − `replan`", "", *(_gap(case, "team") for case in columns)])
+    longer = replace(columns[0], name="Team at length", episodes=2_000)
+    lines.append(["the same, on 2,000 episodes", "", _gap(longer, "team"), "", "", ""])
     fill(PAGE, "team averages", table(["average", "training steps", *places], lines))
 
     lines = [
