@@ -12,6 +12,13 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from helpers import ROOT, strict_json
+from tree_defense_gym.kernels.cache import cache_folder
+
+
+@pytest.fixture(autouse=True)
+def kernels_compiled_already(monkeypatch):
+    """Kernels are cached by their code, so an install can use those of the other tests."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache_folder().parent))
 
 
 def run(*command, **options):
@@ -75,9 +82,9 @@ def test_the_base_install_from_a_wheel_runs_all_but_training(repository, tmp_pat
     wheel = next(tmp_path.glob("*.whl"))
     assert wheel.stat().st_size < 1_800_000
     command = install(wheel, tmp_path / "base", "")
-    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
+    options, cold = {"cwd": tmp_path}, os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first = subprocess.run(
-        [command, "replay", "--horizon", "2"], capture_output=True, text=True, **options
+        [command, "replay", "--horizon", "2"], capture_output=True, text=True, env=cold, **options
     )
     assert (first.returncode, "compiling" in first.stderr) == (0, True)
     printed = run(
