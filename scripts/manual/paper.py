@@ -20,7 +20,7 @@ def cass() -> None:
     ]
     text = (
         f"It was attacked for {_PLAYS:,} plays at its regime's top speed, in {len(claims)} "
-        f"pairings of a tree and s.\n{sum(each > 0 for each in excess)} attacks exceeded the "
+        f"pairings of a tree and s.\n{sum(each > 0 for each in excess)} of them exceeded the "
         f"claim, and {excess.count(0)} met it exactly."
     )
     fill("docs/paper.md", "cass", text)
