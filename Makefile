@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUN := runs/$(shell date +%Y%m%d-%H%M%S)
 INSTALL := $(BIN)/pip install --quiet --no-compile -c constraints.txt
+# With --no-compile, a module is compiled at its first import, and that must be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 # On Linux, PyPI's torch brings gigabytes of CUDA, which nothing here uses. `make run TORCH=cpu`
 # takes the CPU build from PyTorch's own index instead, if .venv has no torch yet.
