@@ -25,10 +25,12 @@ from tree_defense_gym.files.store import (
     is_draft,
     read_document,
     refuse_overwrite,
+    to_document,
     to_json,
     without_numpy,
     write_atomically,
     write_document,
+    write_together,
 )
 from tree_defense_gym.files.table import to_csv
 from tree_defense_gym.maps import AUTOMATIC_DEPTH

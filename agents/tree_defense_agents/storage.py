@@ -16,10 +16,10 @@ from tree_defense_gym.toolkit import (
     PathLike,
     file_errors,
     read_document,
-    refuse_overwrite,
+    to_document,
     to_json,
     write_atomically,
-    write_document,
+    write_together,
 )
 
 AGENT_VERSION = 3
@@ -33,9 +33,13 @@ class DamagedError(InputError):
 
 def write_arrays(path: Path, arrays: Mapping[str, Array], header: Any = None) -> None:
     """Replace a file of arrays and a JSON header."""
+    write_atomically(path, _packed(arrays, header), overwrite=True)
+
+
+def _packed(arrays: Mapping[str, Array], header: Any = None) -> bytes:
     contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     metadata = None if header is None else {"header": to_json(header)}
-    write_atomically(path, safetensors.numpy.save(contiguous, metadata), overwrite=True)
+    return safetensors.numpy.save(contiguous, metadata)
 
 
 def read_arrays(path: Path) -> tuple[dict[str, Array], Any]:
@@ -59,14 +63,15 @@ def write_network(
 ) -> None:
     """Save a network as `agent.safetensors` and `agent.json`."""
     weights, document = Path(folder) / "agent.safetensors", Path(folder) / "agent.json"
-    for path in (weights, document):
-        refuse_overwrite(path, overwrite)
     arrays = {}
     for i, (weight, bias) in enumerate(layers):
         arrays[f"layers.{i}.weight"], arrays[f"layers.{i}.bias"] = weight, bias
-    write_arrays(weights, arrays)
     version = max(_ADDED_IN.get(key, 1) for key in description)
-    write_document(document, "agent", version, description, overwrite=True)
+    files = {
+        weights: _packed(arrays),
+        document: to_document("agent", version, description).encode(),
+    }
+    write_together(files, overwrite=overwrite)
 
 
 def read_network(folder: PathLike, role: str) -> tuple[Layers, dict[str, Any]]:

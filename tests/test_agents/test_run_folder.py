@@ -1,10 +1,13 @@
 """No training is lost: to a second run, a kill, a damaged file or Ctrl-C."""
 
+import errno
 import json
 import shlex
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -128,6 +131,29 @@ def test_an_agent_from_elsewhere_is_not_replaced(tmp_path):
     with pytest.raises(InputError, match="not from this run"):
         train(config(), tmp_path, resume=True)
     assert files(tmp_path) == before
+
+
+def test_a_full_disk_leaves_both_of_an_agents_files_as_they_were(tmp_path, monkeypatch):
+    make_policy("ppo").save(tmp_path)
+    before, other = files(tmp_path), make_policy("general")
+    full = OSError(errno.ENOSPC, "No space left on device")
+    monkeypatch.setattr("os.fsync", Mock(side_effect=[None, full]))
+    with pytest.raises(InputError, match=r"agent\.json: No space left"):
+        other.save(tmp_path, overwrite=True)
+    assert files(tmp_path) == before
+
+
+def test_ctrl_c_does_not_part_an_agents_weights_from_its_description(tmp_path, monkeypatch):
+    def replace_and_interrupt(draft, path):
+        draft.rename(path)
+        signal.raise_signal(signal.SIGINT)
+
+    make_policy("ppo").save(tmp_path)
+    other = make_policy("general")
+    monkeypatch.setattr("pathlib.Path.replace", replace_and_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        other.save(tmp_path, overwrite=True)
+    assert make_policy(tmp_path).hidden == other.hidden
 
 
 def test_a_whole_checkpoint_that_does_not_load_is_left_as_it_is(tmp_path, monkeypatch):

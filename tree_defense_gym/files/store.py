@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tree_defense_gym.errors import InputError
+from tree_defense_gym.support.interrupts import held_interrupts
 
 PathLike = str | os.PathLike[str]
 
@@ -48,24 +49,44 @@ def check_writable(folder: Path) -> None:
 
 def write_atomically(path: PathLike, content: bytes | str, *, overwrite: bool = False) -> None:
     """Write a file so that a crash leaves either the old one or the new one."""
-    path = Path(path)
-    refuse_overwrite(path, overwrite)
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    with file_errors("write", path):
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            if not overwrite:
-                # Unlike a rename, a link spares a file that has appeared meanwhile.
-                with suppress(OSError):
-                    return path.hardlink_to(draft)
-                refuse_overwrite(path)  # or else this file system has no links
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    write_together({Path(path): content}, overwrite=overwrite)
+
+
+def write_together(files: Mapping[Path, bytes | str], *, overwrite: bool = False) -> None:
+    """Write files that belong together. A full disk or Ctrl-C leaves them all old or all new."""
+    for path in files:
+        refuse_overwrite(path, overwrite)
+    drafts = {path: path.with_name(f".{uuid.uuid4().hex}.part") for path in files}
+    try:
+        for path, content in files.items():
+            with file_errors("write", path):
+                _write_draft(drafts[path], content)
+        with held_interrupts():
+            for path, draft in drafts.items():
+                with file_errors("write", path):
+                    _put_in_place(draft, path, overwrite)
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _write_draft(draft: Path, content: bytes | str) -> None:
+    draft.parent.mkdir(parents=True, exist_ok=True)
+    with draft.open("wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _put_in_place(draft: Path, path: Path, overwrite: bool) -> None:
+    if not overwrite:
+        # Unlike a rename, a link spares a file that has appeared meanwhile.
+        with suppress(OSError):
+            path.hardlink_to(draft)
+            return
+        refuse_overwrite(path)  # or else this file system has no links
+    draft.replace(path)
 
 
 def is_draft(path: Path) -> bool:
@@ -93,12 +114,16 @@ def to_json(data: Any) -> str:
     return json.dumps(_finite(data), indent=1, allow_nan=False) + "\n"
 
 
+def to_document(kind: str, version: int, data: Mapping[str, Any]) -> str:
+    """JSON that names its format and version."""
+    return to_json({"format": f"tree-defense-{kind}", "version": version, **data})
+
+
 def write_document(
     path: PathLike, kind: str, version: int, data: Mapping[str, Any], *, overwrite: bool = False
 ) -> None:
     """Write a JSON file that names its format and version."""
-    document = {"format": f"tree-defense-{kind}", "version": version, **data}
-    write_atomically(path, to_json(document), overwrite=overwrite)
+    write_atomically(path, to_document(kind, version, data), overwrite=overwrite)
 
 
 def read_document(path: PathLike, kind: str, version: int) -> dict[str, Any]:
