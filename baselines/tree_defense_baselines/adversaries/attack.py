@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from tree_defense_baselines.adversaries.attack_stages import Effort, Hunt
+from tree_defense_baselines.adversaries.attack_stages import AttackRun, Effort
 from tree_defense_baselines.adversaries.exhaustive import ScheduleClass
 from tree_defense_baselines.adversaries.result import Attack, GuaranteeBrokenError
 from tree_defense_baselines.adversaries.scoring import Scorer
@@ -66,11 +66,11 @@ def attack(
     )
     effort.stage("preparing the policy")
     with plain_interrupts():
-        hunt = Hunt(Scorer(scenario, make_policy(policy), effort.seed), effort)
+        ongoing = AttackRun(Scorer(scenario, make_policy(policy), effort.seed), effort)
     try:
         with plain_interrupts():
-            return hunt.run()
+            return ongoing.run()
     except KeyboardInterrupt:
-        if not hunt.scorer.worst.ratio:
+        if not ongoing.scorer.worst.ratio:
             raise
-        raise Interrupted(hunt.so_far()) from None
+        raise Interrupted(ongoing.so_far()) from None

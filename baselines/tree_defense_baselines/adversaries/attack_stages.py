@@ -45,7 +45,7 @@ class Effort:
 
 
 @dataclass
-class Hunt:
+class AttackRun:
     """An attack under way. Its scorer holds the worst schedule so far."""
 
     scorer: Scorer
