@@ -203,6 +203,16 @@ def test_a_suite_plays_each_size_of_team_as_a_benchmark_would(cli, tmp_path):
     assert "differs in" in cli(moved, "--policy greedy --out suite", QUICK, status=2)
 
 
+def test_a_suite_trains_one_network_for_the_whole_team(tmp_path):
+    suite = Suite(["TreeDefenseTeam-v0"], ["poisson"], ["greedy"], 2, 0, 0, ["ppo"], 3, 1)
+    _, trained = run_suite(suite, tmp_path, Workers(jobs=1))["rows"]
+    agents = [make_policy(folder) for folder in (tmp_path / "agents").iterdir()]
+    assert [agent.for_team for agent in agents] == [True] * 3
+    episodes = draw_episodes(TEAM, Poisson(rate=1), 100, Split.TEST, 0, 2)
+    captured = [rollout(TEAM, agent, episode).captured for agent in agents for episode in episodes]
+    assert trained["captured"] == pytest.approx(sum(captured) / 3)
+
+
 def test_a_cluster_gives_a_team_the_same_suite(tmp_path):
     suite = Suite(["TreeDefenseTeam-v0"], ["waves"], ["sap"], 2, 0, 20, starts=[3, 6])
     local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}

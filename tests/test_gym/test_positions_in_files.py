@@ -188,6 +188,22 @@ def test_rows_far_from_the_site_stop_the_reader_or_are_left_out(saved, crossing,
     assert schedule.notes[0].endswith("far from the site (1) were left out, on line 3")
 
 
+def test_the_command_takes_entrances_by_name_and_leaves_out_far_rows(cli, tmp_path):
+    names = {"north": NORTH_SOUTH[-1], "east": WEST_EAST[-1]}
+    points = (feature("Point", point, name=name) for name, point in names.items())
+    streets = feature("MultiLineString", [NORTH_SOUTH, WEST_EAST])
+    (tmp_path / "site.geojson").write_text(collection(streets, *points))
+    (tmp_path / "log.csv").write_text(table([(0, 60.011, 10), (1, 0, 0), (90, 60, 10.011)]))
+    command = (
+        "benchmark --map site.geojson --root 60,10 --unit 100 --entrance north --entrance east "
+        "--schedule log.csv --policy greedy --attack-evaluations 0 --jobs 1"
+    )
+    assert "--skip-far" in cli(command, status=2)
+    assert "2 entrances" in cli(command, "--skip-far --out out")
+    (row,) = json.loads((tmp_path / "out" / "results.json").read_text())["rows"]
+    assert row["captured"] == 2
+
+
 def test_a_swapped_pair_is_never_left_out_in_silence(saved, crossing):
     path = saved(table((time, lon, lat) for time, lat, lon in ROWS))
     with pytest.raises(InputError, match="seem swapped") as stop:
