@@ -82,11 +82,21 @@ def test_the_base_install_from_a_wheel_runs_all_but_training(repository, tmp_pat
     wheel = next(tmp_path.glob("*.whl"))
     assert wheel.stat().st_size < 1_800_000
     command = install(wheel, tmp_path / "base", "")
-    options, cold = {"cwd": tmp_path}, os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    first = subprocess.run(
-        [command, "replay", "--horizon", "2"], capture_output=True, text=True, env=cold, **options
+    key = (
+        "from tree_defense_gym.kernels.draws import draw_schedule\n"
+        "from tree_defense_gym.kernels.fingerprint import fingerprint\n"
+        "print(fingerprint(draw_schedule, ()))"
     )
-    assert (first.returncode, "compiling" in first.stderr) == (0, True)
+    assert run(command.with_name("python"), "-c", key, cwd=tmp_path) == run(
+        sys.executable, "-c", key
+    )
+    options, cold = {"cwd": tmp_path}, os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    replay = [command, "replay", "--horizon", "2"]
+    with subprocess.Popen(replay, stderr=subprocess.PIPE, text=True, env=cold, **options) as first:
+        said = first.stderr.readline()
+        first.kill()
+    assert "compiling" in said
+    run(*replay, **options)
     printed = run(
         command,
         *[

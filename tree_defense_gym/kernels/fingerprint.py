@@ -15,6 +15,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import numba
 import numpy as np
 from numba import types
 from numba.core import imputils
@@ -38,6 +39,7 @@ _PLAIN_TYPES = (
     types.Record,
     types.UnicodeType,
 )
+_NUMBA_FOLDER = numba.__file__.removesuffix("__init__.py")
 _LOAD_GLOBAL = opcode.opmap["LOAD_GLOBAL"]
 
 _first_digests: dict[FunctionType, str] = {}
@@ -161,7 +163,9 @@ def _extensions() -> list[tuple[Any, FunctionType]]:
 
 
 def _is_from_library(function: FunctionType) -> bool:
-    return str(function.__module__).partition(".")[0] in _LIBRARIES
+    # Some functions that numba generates name no module.
+    in_numba = function.__code__.co_filename.startswith(_NUMBA_FOLDER)
+    return in_numba or str(function.__module__).partition(".")[0] in _LIBRARIES
 
 
 @cache
