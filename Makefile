@@ -15,7 +15,7 @@ endif
 # What `make test-checked` runs.
 TESTS := tests
 
-.PHONY: run test test-checked setup speed
+.PHONY: run test mypy pytest test-checked setup speed
 
 # Train a defender for about a minute. Compare it, bare and shielded, with the paper's algorithms.
 run: .venv/.installed-train
@@ -26,8 +26,13 @@ run: .venv/.installed-train
 test: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(MAKE) --no-print-directory -j 2 mypy pytest
+
+mypy: setup
+	$(BIN)/mypy
+
+pytest: setup
 	$(BIN)/pytest -n 2 --dist worksteal
 
 # The tests again, with every index and argument type in compiled code checked.
