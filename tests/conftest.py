@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 import tempfile
 
@@ -11,6 +12,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Importing readline sets COLUMNS behind os.environ's back, which would wrap the command's output.
 os.environ.pop("COLUMNS", None)
 os.unsetenv("COLUMNS")
+# A shell's background jobs ignore Ctrl-C, and so would the processes that the tests start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck

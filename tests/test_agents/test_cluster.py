@@ -2,7 +2,6 @@
 
 import _thread
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -164,13 +163,9 @@ def test_work_on_a_cluster_stops_when_it_is_not_wanted(cluster, tmp_path, monkey
         wait_for(tmp_path / "first began")
         _thread.interrupt_main()
 
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=press_ctrl_c, daemon=True).start()
-    try:
-        with pytest.raises(Interrupted) as stop:
-            list(remote.run({n: partial(endless, "first") for n in range(3)}))
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    with pytest.raises(Interrupted) as stop:
+        list(remote.run({n: partial(endless, "first") for n in range(3)}))
     assert list(stop.value.partial.values()) == ["so far"]
     assert (tmp_path / "first ended").exists()
 

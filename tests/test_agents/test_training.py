@@ -141,10 +141,7 @@ def test_a_stopped_run_goes_on(how, cli, tmp_path):
         "--interval",
         "1024",
     ]
-    default_interrupt = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
-    with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=default_interrupt
-    ) as child:
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as child:
         try:
             while len(read_curve(tmp_path / "run")) < 2:
                 assert child.poll() is None, child.stderr.read()

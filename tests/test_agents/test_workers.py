@@ -78,7 +78,6 @@ def test_ctrl_c_keeps_the_worst_that_any_worker_has_found(tmp_path):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_DFL),
     )
     try:
         while len(list(tmp_path.glob("*.busy"))) < 2 and command.poll() is None:

@@ -19,16 +19,15 @@ from tree_defense_gym.support.interrupts import interrupt_thread, plain_interrup
 
 
 @pytest.fixture
-def ctrl_c_works():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+def handler_is_restored():
     yield
-    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="needs the compiler")
 @pytest.mark.parametrize("make", [jit.kernel, jit.hot_kernel])
 @pytest.mark.parametrize("in_thread", [False, True])
-def test_ctrl_c_in_a_callback_of_llvm_is_heard(make, in_thread, monkeypatch, ctrl_c_works):
+def test_ctrl_c_in_a_callback_of_llvm_is_heard(make, in_thread, monkeypatch, handler_is_restored):
     presses, real = [], ExecutionEngine._find_module_ptr
 
     def press_once(engine, pointer):
@@ -53,7 +52,7 @@ def test_ctrl_c_in_a_callback_of_llvm_is_heard(make, in_thread, monkeypatch, ctr
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="needs the compiler")
-def test_ctrl_c_does_not_wait_for_the_end_of_a_compile(monkeypatch, ctrl_c_works):
+def test_ctrl_c_does_not_wait_for_the_end_of_a_compile(monkeypatch, handler_is_restored):
     monkeypatch.setattr(cache, "cache_folder", partial(signal.raise_signal, signal.SIGINT))
     double = jit.kernel(lambda number: 2 * number)
     with pytest.raises(KeyboardInterrupt):
@@ -98,6 +97,5 @@ def test_ctrl_c_while_workers_start_prints_nothing(tmp_path):
         capture_output=True,
         text=True,
         start_new_session=True,
-        preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_DFL),
     )
     assert (done.stdout, done.stderr) == ("{}\n", "")

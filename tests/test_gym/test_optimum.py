@@ -176,11 +176,7 @@ def test_ctrl_c_stops_a_solve():
         "solve_offline(Scenario(), flood, budget=2**60)"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(
-        [sys.executable, "-c", code],
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-        **pipes,
-    ) as child:
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as child:
         try:
             child.stdout.readline()
             time.sleep(0.5)
